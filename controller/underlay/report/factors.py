@@ -7,6 +7,7 @@ from pathlib import PurePath
 from typing import Any
 
 from underlay.report.runs import LINK, RUN, Sample, grouped
+from underlay.text import printable
 
 _UNITS = {"hz": "Hz", "s": "s", "ns": "ns", "db": "dB", "dbm": "dBm", "m": "m", "mbps": "Mb/s"}
 _MULTIPLES = {
@@ -57,7 +58,7 @@ def capitalised(text: str) -> str:
 
 def shortened(text: str, longest: int = _LONGEST_TEXT) -> str:
     """On one line. The middle goes, since names often differ at their ends."""
-    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    text = printable(text)
     return text if len(text) <= longest else f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
 
 

@@ -69,6 +69,7 @@ class Metric:
 
 BETA_TX = Metric("beta_tx_db", "β_tx", "dB")
 BETA_TX_RAW = Metric("beta_tx_raw_db", "β_tx with the noise", "dB")
+LEAK = Metric("leak_over_noise_db", "Leak over noise", "dB", lower_is_better=True)
 BETA_RX = Metric("beta_rx_db", "β_rx", "dB")
 SIR = Metric("sir_db", "SIR", "dB")
 EVM = Metric("evm_db", "EVM", "dB", lower_is_better=True)

@@ -12,6 +12,7 @@ from underlay.report.runs import LINK, Run, Sample
 _OF_SECONDARY = (m.BETA_TX, m.BETA_TX_RAW, m.BETA_RX, m.EVM, m.THROUGHPUT, m.GOODPUT, m.PDR)
 _OF_NETWORK = (m.TOTAL_GOODPUT, m.FAIRNESS)
 _OF_PRIMARY = (m.PRIMARY_PDR, m.PRIMARY_PDR_ALONE, m.PRIMARY_THROUGHPUT, m.PRIMARY_THROUGHPUT_ALONE)
+_NOTABLE_LEAK_DB = 3
 _AS_IN_THE_PAPER = {"secondary.sample_rate_hz": SAMPLE_RATE_HZ, "primary.links": 1, "secondary.links": 1}
 
 
@@ -80,8 +81,17 @@ def cautions(runs: Sequence[Run]) -> list[str]:
     found = []
     if bounds := sum(bool(row.beta_tx_is_bound) for row in rows):
         found.append(f"β_tx is only a lower bound in {counted(bounds, 'row')}: the leak was too faint.")
+    controlled = (each.row for run in runs for each in run.samples if each.setting("secondary.power_control"))
+    if excesses_db := [db for row in controlled if (db := row.leak_over_noise_db or 0) > _NOTABLE_LEAK_DB]:
+        found.append(
+            f"Power control left the leak up to {max(excesses_db):.0f} dB over the primary's noise, in "
+            f"{counted(len(excesses_db), 'row')}. A radio's carrier leaks whatever it sends; a lower "
+            "tx_gain_db lowers that."
+        )
     if any(row.power_is_relative for row in rows):
         found.append("Powers are relative, since the testbed file has no gain_table.")
+    if any(sample.setting("emulator.doppler_hz") for run in runs for sample in run.samples):
+        found.append("The room moves, so the primary's own link changes between its rounds alone and shared.")
     if any(sample.setting("measure.move") for run in runs for sample in run.samples):
         found.append("The tables pool the shared rounds before the antenna moved with those after.")
     slacks = (pair[::-1] for run in runs for entry in run.entries for pair in entry.slack_s.items())

@@ -21,6 +21,7 @@ _LEAST_SPANS = {"dB": 6, "dBm": 6, "%": 5}
 _TITLES = {
     m.BETA_TX: "Depth of the null",
     m.BETA_TX_RAW: "Depth of the null",
+    m.LEAK: "What the primary hears",
     m.BETA_RX: "Interference cancelled",
     m.SIR: "Signal over interference",
     m.SNR: "Signal over noise",
@@ -160,6 +161,8 @@ def metric_plot(metric: Metric, samples: Sequence[Sample], layout: Layout, with_
     plot.caption = (_draw_distribution if crowded else _draw_means)(plot, metric, samples, layout)
     if not metric.trials:
         plot.cut_intervals(_LONGEST_INTERVAL)
+    if unnamed := [factor.name for factor in layout.series if unit_of(factor.keys[0])]:
+        plot.caption += f" The legend gives the {', then the '.join(unnamed)}."
     if layout.pooled:
         plot.caption += f" Pooled over {', '.join(factor.name for factor in layout.pooled)}."
     if metric in _ALONE and (alone := _ALONE[metric].estimate(samples)):

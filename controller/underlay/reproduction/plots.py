@@ -108,8 +108,9 @@ CHAPTERS = {
     "paper-wifi-moves": Chapter("The move, at every location", _moves),
     "paper-convergence": Chapter("Convergence", _convergence),
     "beyond-interference": Chapter("The wideband method", _interference),
-    "beyond-null-age": Chapter("An ageing null", _of(m.BETA_TX, m.PRIMARY_EVM, m.PRIMARY_PDR)),
-    "beyond-calibration-age": Chapter("An ageing calibration", _of(m.BETA_TX, m.PRIMARY_EVM, m.PRIMARY_PDR)),
+    # Not the primary's own figures, since its link fades in that room too.
+    "beyond-null-age": Chapter("An ageing null", _of(m.BETA_TX, m.LEAK)),
+    "beyond-calibration-age": Chapter("An ageing calibration", _of(m.BETA_TX, m.LEAK, m.PRIMARY_EVM)),
     "beyond-spacing": Chapter("Close antennas", _of(m.BETA_TX, m.SNR, m.EVM)),
-    "beyond-antennas": Chapter("More antennas", _of(m.BETA_TX, m.SNR, m.EVM)),
+    "beyond-antennas": Chapter("More antennas", _of(m.LEAK, m.SNR, m.EVM)),
 }

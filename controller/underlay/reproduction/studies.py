@@ -46,6 +46,6 @@ STUDIES = (
     ),
     Study("beyond-null-age", 1, {"emulator.doppler_hz": 1, "sweep.secondary.turnaround_s": [0.03, 1]}),
     Study("beyond-calibration-age", 1, {"seed": 1, "sweep.secondary.calibration_age_s": [10, 10_000]}),
-    Study("beyond-spacing", 1, {"sweep.emulator.antenna_spacing_m": [0.015, 0.15]}),
+    Study("beyond-spacing", 1, {"sweep.emulator.antenna_spacing_m": [0.01, 0.15]}),
     Study("beyond-antennas", 1.6, {"sweep.secondary.antennas": [2, 4]}),
 )

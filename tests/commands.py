@@ -17,10 +17,10 @@ QUICK = ["--set", "measure.burst_s=4ms", "--set", "secondary.power_control=false
 
 
 def eventually(condition, timeout_s=240):
-    deadline_s = time.monotonic() + timeout_s
+    deadline_s, pause_s = time.monotonic() + timeout_s, 0.005
     while not (outcome := condition()):
         assert time.monotonic() < deadline_s, f"still not true after {timeout_s} s"
-        time.sleep(0.02)
+        time.sleep(pause_s := min(2 * pause_s, 0.04))
     return outcome
 
 

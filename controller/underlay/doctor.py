@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from underlay.config.cabling import usrp_radios, wiring_faults
 from underlay.config.testbed import Testbed
-from underlay.nodes.clocks import SAME_EDGE_NS, Offsets, measure_offsets, slowdown_of
+from underlay.nodes.clocks import SAME_EDGE_NS, Offsets, measure_offsets
 from underlay.nodes.fleet import Fleet, NodeError
 from underlay_proto.agent.v1.agent_pb2 import DescribeRequest, DescribeResponse, ReadClockRequest
 from underlay_proto.clock import NS_PER_S
@@ -121,7 +121,7 @@ def _clock_check(fleet: Fleet, name: str, edges: dict[str, tuple[int, int]]) -> 
 def _pps_checks(testbed: Testbed, edges: dict[str, tuple[int, int]]) -> Iterator[Check]:
     if testbed.timing != "pps" or len(edges) < 2:
         return
-    period_ns = NS_PER_S / slowdown_of(testbed)
+    period_ns = NS_PER_S / testbed.slowdown
     (first, (first_ns, first_doubt_ns)), *others = edges.items()
     for name, (edge_ns, doubt_ns) in others:
         apart_ns = (edge_ns - first_ns + period_ns / 2) % period_ns - period_ns / 2

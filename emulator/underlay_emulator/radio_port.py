@@ -8,7 +8,7 @@ from underlay_emulator.air import Air
 from underlay_emulator.clock import RadioClock
 from underlay_emulator.errors import AirError, LateError
 from underlay_emulator.front_end import ChainTuning, Direction, Samples
-from underlay_emulator.schedule import FOREVER_NS
+from underlay_proto.clock import FOREVER_NS
 
 _SPANS_KEPT = 64
 _CLOCK_RANGE_NS = 2**62
@@ -23,15 +23,12 @@ class RadioPort:
         self._tunings: dict[Direction, ChainTuning] = {}
         self._clock = RadioClock(air.clock)
         self._busy: deque[tuple[int, int, set[int]]] = deque(maxlen=_SPANS_KEPT)
-        self._scene_number = self._configured_in_scene = air.scene_number
+        self._scene_number = air.scene_number
 
-    def configure(self, tx: ChainTuning, rx: ChainTuning) -> bool:
-        """Whether the chains changed. A new scene may have brought other radios, so that counts too."""
+    def configure(self, tx: ChainTuning, rx: ChainTuning) -> None:
         tx.check("tx")
         rx.check("rx")
-        before = (self._tunings, self._configured_in_scene)
-        self._tunings, self._configured_in_scene = {"tx": tx, "rx": rx}, self._air.scene_number
-        return before != (self._tunings, self._configured_in_scene)
+        self._tunings = {"tx": tx, "rx": rx}
 
     def read_clock(self) -> tuple[int, int]:
         self._follow_scene()

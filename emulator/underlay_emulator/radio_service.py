@@ -100,8 +100,7 @@ class _Session:
             case "configure":
                 asked = request.configure
                 tuning = partial(ChainTuning, asked.frequency_hz, asked.sample_rate_hz)
-                changed = self._port.configure(tuning(asked.tx_gain_db), tuning(asked.rx_gain_db))
-                return DriveResponse(id=request.id, chains_changed=changed)
+                self._port.configure(tuning(asked.tx_gain_db), tuning(asked.rx_gain_db))
             case "read_clock":
                 now_ns, last_pps_ns = self._port.read_clock()
                 reading = air_pb2.ClockReading(now_ns=now_ns, last_pps_ns=last_pps_ns)

@@ -12,8 +12,7 @@ from underlay_emulator.front_end import ChainTuning, Samples
 from underlay_emulator.link import reach_ns
 from underlay_emulator.profiles import SAMPLE_RATE_RANGE_HZ
 from underlay_emulator.scene import Scene
-
-FOREVER_NS = 2**63 - 1
+from underlay_proto.clock import FOREVER_NS
 
 _PACED_MEMORY_NS = 10**9
 _LONGEST_REACH_NS = reach_ns(SAMPLE_RATE_RANGE_HZ[0], SAMPLE_RATE_RANGE_HZ[0])

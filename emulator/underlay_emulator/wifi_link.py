@@ -16,18 +16,16 @@ from underlay_emulator.air import Air, ChainTuning, StoppedError
 from underlay_emulator.front_end import Samples
 from underlay_emulator.profiles import rx_full_scale_dbm
 from underlay_emulator.randomness import generator
-from underlay_emulator.schedule import FOREVER_NS
 from underlay_emulator.traffic import ANSWER_NS, PERIOD_NS, SIFS_NS, SLOT_NS, Offer
 from underlay_phy import decode
 from underlay_phy.primaries.base import error_vector_db
-from underlay_phy.wifi import Packet, encode, with_fcs
+from underlay_phy.wifi import FCS_BYTES, Packet, encode, with_fcs
 from underlay_proto.air.v1.control_pb2 import TrafficOrder, TrafficReport
-from underlay_proto.clock import samples_in, to_ns
+from underlay_proto.clock import FOREVER_NS, samples_in, to_ns
 from underlay_proto.limits import MAX_BURST_S
 
 _MOST_TRIES = 7
 _WIDEST_WINDOW_SLOTS = 1024
-_FCS_BYTES = 4
 _MARGIN_NS = 6_000  # captured on each side of a burst
 _POLL_S = 0.2
 
@@ -178,7 +176,7 @@ class WifiLink:
         return arrived
 
     def _new_packet(self) -> Packet:
-        psdu = with_fcs(self._draws.bytes(traffic.FRAME_BYTES - _FCS_BYTES))
+        psdu = with_fcs(self._draws.bytes(traffic.FRAME_BYTES - FCS_BYTES))
         return encode(psdu, traffic.RATE_MBPS, int(self._draws.integers(1, 128)))
 
     def _send(self, end: int, start_ns: int, packets: list[Packet]) -> int:
@@ -210,6 +208,6 @@ class WifiLink:
 def _ack(decoded: list[bool]) -> Packet:
     """A block acknowledgement: one bit for each frame."""
     return encode(
-        with_fcs(np.packbits(decoded).tobytes().ljust(traffic.ACK_BYTES - _FCS_BYTES, b"\0")),
+        with_fcs(np.packbits(decoded).tobytes().ljust(traffic.ACK_BYTES - FCS_BYTES, b"\0")),
         traffic.RATE_MBPS,
     )

@@ -9,12 +9,12 @@ from itertools import pairwise
 
 from underlay_agent.gate import Gate
 from underlay_agent.node import Node, Setup
-from underlay_agent.radios.base import FOREVER_NS, RadioError, Samples
+from underlay_agent.radios.base import RadioError, Samples
 from underlay_agent.refusals import RefusalError, SpoiltRoundError, require
 from underlay_agent.steps import prepare
 from underlay_agent.steps.base import Listening, RoundContext
 from underlay_proto.agent.v1.steps_pb2 import Step, StepResult
-from underlay_proto.clock import NS_PER_S, samples_in
+from underlay_proto.clock import FOREVER_NS, NS_PER_S, samples_in
 from underlay_proto.limits import MAX_ROUND_SAMPLES, MAX_STEPS
 
 _LONGEST_ROUND_NS = 3600 * NS_PER_S

@@ -19,13 +19,13 @@ class Registry(Mapping[str, _Part]):
     """
 
     def __init__(self, group: str, needs: tuple[str, ...], built_in: Mapping[str, _Part]) -> None:
-        self._group, self._needs = group, needs
+        self.group, self._needs = group, needs
         self._parts = dict(built_in)
         self.built_in = tuple(built_in)
 
     @cached_property
     def _entry_points(self) -> dict[str, EntryPoint]:
-        return {point.name.lower(): point for point in entry_points(group=self._group)}
+        return {point.name.lower(): point for point in entry_points(group=self.group)}
 
     def __getitem__(self, name: str) -> _Part:
         if name not in self._parts:

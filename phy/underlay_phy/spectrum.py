@@ -14,6 +14,7 @@ def power_spectrum(samples: Complex, bins: int = 256) -> Real:
 
     Each antenna's mean is removed, and its bins sum to the power that is left. The Hann windows overlap by
     two thirds, where their squares sum to a constant: a short burst counts the same wherever it falls.
+    scipy.signal.welch would hold every segment at once, and its import alone takes most of a second.
     """
     if bins < 3 or samples.shape[-1] < bins:
         raise ValueError(f"cannot make a spectrum of {bins} bins from {samples.shape[-1]} samples")

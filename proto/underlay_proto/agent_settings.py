@@ -59,6 +59,11 @@ def occupied_hz(radio: RadioSettings, bandwidth_hz: float) -> tuple[float, float
     return min(-bandwidth_hz / 2, lo_offset_hz), max(bandwidth_hz / 2, lo_offset_hz)
 
 
+def min_gap_s(radio: RadioSettings) -> float:
+    """The least time between two steps of one antenna."""
+    return radio.min_gap_s if isinstance(radio, UsrpSettings) else 0
+
+
 class TransmitLimits(Settings):
     """What a radio may transmit. The controller checks it, and each agent checks it again."""
 

@@ -1,6 +1,9 @@
 """Time on the radios' clock, in integer nanoseconds."""
 
 NS_PER_S = 10**9
+FOREVER_NS = 2**63 - 1
+GRID_NS = 1000
+"""Steps start on whole microseconds, which are whole ticks of any device's clock."""
 
 
 def to_ns(seconds: float) -> int:
@@ -14,3 +17,13 @@ def samples_in(duration_ns: int, sample_rate_hz: float) -> int:
 def duration_of(samples: int, sample_rate_hz: float) -> int:
     """In nanoseconds."""
     return round(samples * NS_PER_S / sample_rate_hz)
+
+
+def on_grid(time_ns: int) -> int:
+    """Rounded up."""
+    return -(-time_ns // GRID_NS) * GRID_NS
+
+
+def span_of(samples: int, sample_rate_hz: float) -> int:
+    """The shortest step that holds that many samples, in nanoseconds."""
+    return on_grid(duration_of(samples, sample_rate_hz))

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.emulator.served import eventually
+from tests.commands import eventually
 from underlay.config import testbed as model
 from underlay.doctor import examine
 from underlay.errors import RunError

@@ -5,8 +5,8 @@ from typing import get_args
 import numpy as np
 
 from underlay_emulator.air import ChainTuning
-from underlay_emulator.schedule import FOREVER_NS
 from underlay_emulator.settings import EmulatorSettings, Flaw
+from underlay_proto.clock import FOREVER_NS
 
 NODES = {"pu1": 1, "pu2": 1, "su1": 2, "su2": 2}
 CARRIER_HZ = 2.48e9

@@ -1,6 +1,5 @@
 """An air behind real gRPC, with a tuned radio on each node."""
 
-import time
 from contextlib import ExitStack, closing, contextmanager
 from types import SimpleNamespace
 
@@ -10,13 +9,6 @@ from underlay_emulator.control import AirControl
 from underlay_emulator.server import AirServer
 
 TUNING = Tuning(frequency_hz=2.48e9, sample_rate_hz=5e6, tx_gain_db=25, rx_gain_db=15)
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 @contextmanager

@@ -25,8 +25,8 @@ from underlay_emulator.air import Air
 from underlay_emulator.bursts import Transmission
 from underlay_emulator.link import Link
 from underlay_emulator.room import LIGHT_M_PER_S, Paths
-from underlay_emulator.schedule import FOREVER_NS
 from underlay_emulator.settings import EmulatorSettings
+from underlay_proto.clock import FOREVER_NS
 
 RATES_HZ = st.sampled_from([1e6, 5e6, 100e6 / 7, 10e6, 20e6, 25e6, 30.72e6])
 

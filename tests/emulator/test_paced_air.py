@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tests.commands import eventually
 from tests.emulator.bench import NODES, error_db, hear, noise, only, power_db, rx, tone, tx
-from tests.emulator.served import TUNING, eventually, served
+from tests.emulator.served import TUNING, served
 from underlay_agent.radios.base import RadioError, TransientRadioError
 from underlay_agent.radios.emulated import EmulatedRadio
 from underlay_emulator.air import Air, StoppedError

@@ -8,8 +8,9 @@ import grpc
 import numpy as np
 import pytest
 
+from tests.commands import eventually
 from tests.emulator.bench import NODES, noise
-from tests.emulator.served import TUNING, eventually, served
+from tests.emulator.served import TUNING, served
 from underlay_agent.radios.base import RadioError, TransientRadioError
 from underlay_agent.radios.emulated import EmulatedRadio
 from underlay_emulator.control import AirControl, AirError
@@ -53,7 +54,7 @@ def lab():
 def test_a_bad_command_fails_alone(lab, call, complaint):
     with pytest.raises(RadioError, match=complaint):
         call(lab.su1).result(30)
-    assert not lab.su1.configure(TUNING)
+    assert lab.su1.receive(lab.su1.now_ns() + 10**6, 10, [0]).result(30).shape == (1, 10)
     assert lab.control.bursts() == []
 
 
@@ -129,7 +130,8 @@ def test_a_radio_has_one_client_at_a_time(lab):
 
 def try_configuring(radio):
     with suppress(TransientRadioError):
-        return radio.configure(TUNING)
+        radio.configure(TUNING)
+        return True
 
 
 def test_a_lost_air_fails_what_waits_and_a_new_one_is_found():

@@ -3,17 +3,17 @@
 import random
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import replace
 from types import NoneType
 
 import numpy as np
 import pytest
 
 from tests.emulator.bench import NODES, error_db, noise, only, power_db, tone
-from tests.emulator.served import TUNING, served
-from underlay_agent.radios.base import FOREVER_NS, RadioError, TransientRadioError
+from tests.emulator.served import served
+from underlay_agent.radios.base import RadioError, TransientRadioError
 from underlay_emulator import bursts
 from underlay_emulator.settings import EmulatorSettings
+from underlay_proto.clock import FOREVER_NS
 
 MS = 10**6
 
@@ -75,14 +75,6 @@ def test_a_new_scene_starts_afresh(lab):
     assert isinstance(waiting.exception(30), RadioError)
     assert (lab.su1.now_ns(), lab.su2.now_ns(), lab.control.bursts()) == (0, 0, [])
     assert lab.su2.receive(0, 100, [0]).result(30).any()
-
-
-def test_configure_says_when_the_chains_changed(lab):
-    assert not lab.su1.configure(TUNING)
-    for change in ({"tx_gain_db": 20}, {"rx_gain_db": 20}, {"frequency_hz": 2.437e9}, {}):
-        assert lab.su1.configure(replace(TUNING, **change))
-    lab.control.set_scene(EmulatorSettings(), 1, 1)
-    assert [lab.su1.configure(TUNING), lab.su1.configure(TUNING)] == [True, False]
 
 
 def test_each_radio_keeps_its_own_clock(lab):

@@ -3,11 +3,11 @@ import pytest
 
 from underlay_emulator.air import ChainTuning
 from underlay_emulator.control import AirControl
-from underlay_emulator.schedule import FOREVER_NS
 from underlay_emulator.server import AirServer
 from underlay_emulator.settings import EmulatorSettings
 from underlay_emulator.traffic import ANSWER_NS, FRAME_BYTES, PERIOD_NS, SIFS_NS, TrafficSettings, timetable
 from underlay_proto.air.v1.control_pb2 import TrafficOrder
+from underlay_proto.clock import FOREVER_NS
 
 MS = 1_000_000
 START_NS, EPISODE_NS = MS, 20 * MS

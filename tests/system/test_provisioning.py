@@ -12,9 +12,10 @@ from pathlib import Path
 import pytest
 
 import underlay_proto
+from tests.commands import eventually
 from tests.controller.provisioning.installed import install
 from tests.system.hosts.image import CACHE
-from tests.system.hosts.lab import USER, Lab, wait_until
+from tests.system.hosts.lab import USER, Lab
 from tests.system.hosts.site import TRICKY, Site
 from underlay.config.files import load_testbed
 from underlay.provisioning.release import pack_release
@@ -92,14 +93,14 @@ def test_a_dry_run_changes_nothing_and_the_interface_of_ssh_is_refused(site, mon
 
 def test_ctrl_c_stops_provisioning_and_leaves_no_process(site):
     process = site.lab.start("underlay", "provision", site.written())
-    wait_until(lambda: site.alpha.run("ls /var/lib/dpkg/info | grep libboost || true"), "apt to be at work")
+    eventually(lambda: site.alpha.run("ls /var/lib/dpkg/info | grep libboost || true"))
     process.send_signal(signal.SIGINT)
     output = process.communicate(timeout=30)[0]
     assert process.returncode == 130, output
     assert "run the same command again" in output
     assert "Traceback" not in output
     assert not site.alpha.run("ls /opt")
-    wait_until(lambda: not site.lab.controller_processes(), "Ansible and ssh to end", timeout_s=5)
+    eventually(lambda: not site.lab.controller_processes(), timeout_s=5)
 
 
 def test_one_host_is_finished_while_the_other_is_unreachable(site):
@@ -158,8 +159,8 @@ def test_settings_and_agents_survive_a_reboot_and_a_crash(site):
     crashed = pid_of(host, "su1")
     assert crashed
     host.run(f"kill -KILL {crashed}")
-    wait_until(lambda: pid_of(host, "su1") not in (0, crashed), "a restart")
-    wait_until(lambda: host.run("ss -Hltn | grep -c :5005 || true") == "2", "both agents")
+    eventually(lambda: pid_of(host, "su1") not in (0, crashed))
+    eventually(lambda: host.run("ss -Hltn | grep -c :5005 || true") == "2")
 
 
 def test_doctor_is_clean_and_an_experiment_runs(site, air):

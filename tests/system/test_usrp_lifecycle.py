@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 import pytest
 
-from tests.emulator.served import eventually
+from tests.commands import eventually
 from tests.needs import need, need_program
 from tests.system.usrp_bench import (
     LEAD_NS,
@@ -203,7 +203,7 @@ def test_a_crash_of_libuhd_costs_one_try_and_leaves_nothing_queued():
         assert not lab.air.bursts()
         with pytest.raises(TransientRadioError, match="restarted"):
             exchange(radio)[0].result(30)
-        assert radio.configure(TUNING)
+        radio.configure(TUNING)
         assert_works(radio)
 
 
@@ -241,7 +241,7 @@ def test_a_dead_link_is_an_error_until_it_is_back():
         with pytest.raises(TransientRadioError, match="no device answers"):
             radio.configure(TUNING)
         lab.devices.clear("su1")
-        assert radio.configure(TUNING)
+        radio.configure(TUNING)
         assert_works(radio)
 
 

@@ -63,7 +63,7 @@ def test_it_says_what_it_is_without_loading_uhd_here(lab, radio):
 )
 def test_a_capture_is_what_the_air_gives_directly(lab, radio, change):
     tuning = replace(TUNING, **change)
-    assert radio.configure(tuning) == bool(change)
+    radio.configure(tuning)
     count = 30_000
     heard = exchange(radio, count)[1].result(30)
 
@@ -173,7 +173,7 @@ def test_a_fault_costs_one_try(lab, radio, fault, message):
     lab.devices.inject("127.0.10.3" if "127" in message else "127.0.10.2", fault)
     with pytest.raises(TransientRadioError, match=message):
         exchange(radio)["127" in message].result(30)
-    assert radio.configure(TUNING) == (fault is Fault.MUTE)
+    radio.configure(TUNING)
     assert_works(radio)
 
 

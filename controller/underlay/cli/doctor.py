@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from underlay.errors import RunError
+from underlay.text import printable
 
 if TYPE_CHECKING:
     from underlay.doctor import Check
@@ -36,10 +37,6 @@ def doctor(
 
 
 def _show(checks: list["Check"]) -> None:
-    def plain(text: str) -> str:
-        """Agents supply some of the text, and it must not drive the terminal."""
-        return "".join(letter if letter.isprintable() else " " for letter in text)
-
     width = max(len(check.subject) for check in checks)
     node = None
     for check in checks:
@@ -47,6 +44,6 @@ def _show(checks: list["Check"]) -> None:
             node = check.node
             typer.secho(node or "testbed", bold=True)
         verdict = typer.style("ok  ", fg="green") if check.ok else typer.style("FAIL", fg="red", bold=True)
-        typer.echo(f"  {verdict}  {plain(check.subject):{width}}  {plain(check.detail)}")
+        typer.echo(f"  {verdict}  {printable(check.subject):{width}}  {printable(check.detail)}")
         if check.remedy:
-            typer.echo(f"        {'':{width}}  Remedy: {plain(check.remedy)}")
+            typer.echo(f"        {'':{width}}  Remedy: {printable(check.remedy)}")

@@ -106,7 +106,7 @@ class SecondarySettings(Settings):
     reaction_s: Seconds = Field(default=0.002, ge=0.0001, le=0.1)
     """With `primary.traffic`: from a sample's arrival to the first frame that it can affect."""
     max_null_age_s: Seconds = Field(default=1, ge=0.001, le=600)
-    """With `primary.traffic`: use no null once the oldest sample that made it is this old."""
+    """The guard, and sensing, use no null that rests on samples older than this."""
     knows_schedule: bool = False
     """With `primary.traffic`: the baseline that is told every burst beforehand, and so is not blind."""
 
@@ -197,3 +197,18 @@ class Experiment(Settings):
         return primaries | {
             f"su{index + 1}": self.secondary.antennas for index in range(2 * self.secondary.links)
         }
+
+    @property
+    def sample_rates_hz(self) -> dict[str, float]:
+        """Of every role."""
+        primary_hz = PRIMARIES[self.primary.waveform].sample_rate_hz
+        return {
+            role: primary_hz if is_primary(role) else self.secondary.sample_rate_hz for role in self.antennas
+        }
+
+    def full_power_dbm(self, role: str) -> float:
+        return self.primary.power_dbm if is_primary(role) else self.secondary.max_power_dbm
+
+
+def is_primary(role: str) -> bool:
+    return role.startswith("pu")

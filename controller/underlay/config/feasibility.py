@@ -5,7 +5,7 @@ from pathlib import Path
 
 from underlay.config.cabling import cabling_faults
 from underlay.config.document import Document
-from underlay.config.experiment import Experiment
+from underlay.config.experiment import Experiment, is_primary
 from underlay.config.primary_faults import adapter_faults, traffic_faults
 from underlay.config.sweep import Variant
 from underlay.config.testbed import Location, Testbed
@@ -24,7 +24,6 @@ Fault = tuple[str, str]
 
 # These only describe the room and the radios, so a file that sets them still runs on real ones.
 _HARMLESS_ON_REAL_RADIOS = ("profile", "floor_plan", "antenna_spacing_m", "primary_saturation_dbm")
-_POWER_KEYS = {"pu": "primary.power_dbm", "su": "secondary.max_power_dbm"}
 
 
 def check_feasible(
@@ -74,7 +73,7 @@ def _burst_faults(settings: Experiment) -> Iterator[Fault]:
     together = len(directions(settings)[0].groups[0])
     if planner.frames_in_burst(turn=together - 1, of=together) < 1:
         yield "measure.burst_s", "no frame fits in a burst; lengthen it, or lower secondary.frame_bytes"
-    rates_hz = planner.sample_rates_hz
+    rates_hz = settings.sample_rates_hz
     most = (
         max(antennas * rates_hz[role] for role, antennas in settings.antennas.items())
         * settings.measure.burst_s
@@ -119,7 +118,7 @@ def _node_faults(
     settings: Experiment, nodes: dict[str, str], testbed: Testbed, source: str
 ) -> Iterator[Fault]:
     for role, name in nodes.items():
-        network = "primary" if role.startswith("pu") else "secondary"
+        network = "primary" if is_primary(role) else "secondary"
         if name not in testbed.nodes:
             yield f"{network}.links", f"{source} has no node to play {role}; add one of that name"
         elif (has := testbed.nodes[name].radio.antennas) < settings.antennas[role]:
@@ -132,7 +131,7 @@ def _radio_faults(
     settings: Experiment, nodes: dict[str, str], testbed: Testbed, source: str
 ) -> Iterator[Fault]:
     secondary, waveform = settings.secondary, PRIMARIES[settings.primary.waveform]
-    rates_hz = Planner(settings, location=1, full_scales_dbm={}).sample_rates_hz
+    rates_hz = settings.sample_rates_hz
     antennas = {name: settings.antennas[role] for role, name in nodes.items()}
     for fault in cabling_faults(testbed, {name: rates_hz[role] for role, name in nodes.items()}, antennas):
         raise InputError(f"{source}: {fault}")
@@ -140,11 +139,11 @@ def _radio_faults(
         return
     # For the `implicit` baseline, a primary node sounds the secondary's whole band.
     sounded_hz = secondary.sample_rate_hz if secondary.precoder == "implicit" else 0
-    widths_hz = {"pu": max(waveform.bandwidth_hz, sounded_hz), "su": secondary.sample_rate_hz}
     if why := testbed.limits.burst_refusal(settings.measure.burst_s):
         yield "measure.burst_s", f"{why} (limits in {source}); shorten it"
     for role, name in nodes.items():
-        offsets_hz = occupied_hz(testbed.nodes[name].radio, widths_hz[role[:2]])
+        width_hz = max(waveform.bandwidth_hz, sounded_hz) if is_primary(role) else secondary.sample_rate_hz
+        offsets_hz = occupied_hz(testbed.nodes[name].radio, width_hz)
         if why := testbed.limits.band_refusal(settings.frequency_hz, offsets_hz):
             yield (
                 "frequency_hz",
@@ -153,11 +152,10 @@ def _radio_faults(
 
 
 def _power_faults(settings: Experiment, nodes: dict[str, str], testbed: Testbed | None) -> Iterator[Fault]:
-    powers_dbm = {"pu": settings.primary.power_dbm, "su": settings.secondary.max_power_dbm}
     for role, full_scale_dbm in full_scales_dbm(testbed, nodes).items():
         most_dbm = full_scale_dbm + HIGHEST_LEVEL_DBFS
-        if powers_dbm[role[:2]] > most_dbm and not adapters(testbed, [nodes[role]]):
+        if settings.full_power_dbm(role) > most_dbm and not adapters(testbed, [nodes[role]]):
             yield (
-                _POWER_KEYS[role[:2]],
+                "primary.power_dbm" if is_primary(role) else "secondary.max_power_dbm",
                 f"{nodes[role]} reaches {most_dbm:g} dBm at its gain; lower the power",
             )

@@ -13,7 +13,7 @@ from underlay.config.files import load_testbed, read_document
 from underlay.config.location_tables import names_a_table, read_experiment_locations
 from underlay.config.paths import anchored
 from underlay.config.sweep import Point, keys_of, points_of, variants_of
-from underlay.config.testbed import Testbed
+from underlay.config.testbed import Testbed, cast_at
 from underlay.config.validation import suggestion, validate
 from underlay.errors import InputError
 from underlay.shipped import shipped_experiments
@@ -32,9 +32,9 @@ class Job:
         """The most antennas that any point needs of each node."""
         needed: dict[str, int] = {}
         for point in self.points:
-            for role, antennas in point.settings.antennas.items():
-                name = self.testbed.node_for(role, point.location) if self.testbed else role
-                needed[name] = max(antennas, needed.get(name, 0))
+            antennas = point.settings.antennas
+            for role, name in cast_at(point.location, antennas, self.testbed).items():
+                needed[name] = max(antennas[role], needed.get(name, 0))
         return needed
 
     def resolved_experiment(self) -> dict[str, Any]:

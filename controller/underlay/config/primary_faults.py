@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import reduce
 
-from underlay.config.experiment import Experiment
+from underlay.config.experiment import Experiment, is_primary
 from underlay.config.testbed import Testbed
 from underlay.plan.choice import adapters
 from underlay_phy.wifi import frame_samples
@@ -60,12 +60,12 @@ def adapter_faults(
     if not found:
         return
     for role, name in nodes.items():
-        if role.startswith("su") and name in found:
+        if not is_primary(role) and name in found:
             yield (
                 "secondary",
                 f"{name} is a Wi-Fi adapter in {source}, which has no samples; give {role} a radio",
             )
-        if role.startswith("pu") and name not in found:
+        if is_primary(role) and name not in found:
             yield (
                 "primary",
                 f"{source} has Wi-Fi adapters for some primaries, but not {name}; use one kind for all",

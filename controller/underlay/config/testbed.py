@@ -1,5 +1,6 @@
 """The testbed file: which hosts and radios exist."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, Self
 
@@ -119,8 +120,10 @@ class Testbed(Settings):
         host = self.hosts[node.host].address if node.host else LOOPBACK
         return f"[{host}]:{node.port}" if ":" in host else f"{host}:{node.port}"
 
-    def node_for(self, role: str, location: int) -> str:
-        return self.locations.get(location, Location()).nodes.get(role, role)
+    @property
+    def slowdown(self) -> float:
+        """How much slower than the wall clock its radios' time runs."""
+        return (self.air and self.air.slowdown) or 1.0
 
     def agent_settings(self, name: str) -> AgentSettings:
         """For an agent on loopback; provisioning adds the public address and the credentials."""
@@ -132,3 +135,9 @@ class Testbed(Settings):
             air=self.air.address if self.air else None,
             limits=self.limits,
         )
+
+
+def cast_at(location: int, roles: Iterable[str], testbed: Testbed | None) -> dict[str, str]:
+    """The node that plays each role."""
+    named = testbed.locations[location].nodes if testbed and location in testbed.locations else {}
+    return {role: named.get(role, role) for role in roles}

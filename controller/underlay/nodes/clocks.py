@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from underlay.config.cabling import usrp_radios
-from underlay.config.testbed import Testbed
 from underlay.errors import RunError
 from underlay.nodes.fleet import Fleet
 from underlay_proto.agent.v1.agent_pb2 import ReadClockRequest, ReadClockResponse, SetClockRequest
@@ -52,7 +51,7 @@ def align_clocks(fleet: Fleet) -> int:
 
 
 def measure_offsets(fleet: Fleet, name: str) -> Offsets:
-    slowdown = slowdown_of(fleet.testbed)
+    slowdown = fleet.testbed.slowdown
     radio, host = [], []
     for _ in range(EXCHANGES):
         sent_ns = time.time_ns()
@@ -115,7 +114,7 @@ def _next_edge(fleet: Fleet) -> dict[str, ReadClockResponse]:
 
 def _align_by_hosts(fleet: Fleet) -> int:
     """Each host's own offset is measured and taken out, so a host without NTP does no harm."""
-    slowdown = slowdown_of(fleet.testbed)
+    slowdown = fleet.testbed.slowdown
     offsets = {name: measure_offsets(fleet, name) for name in fleet.names}
     for _ in range(TRIES):
         first_ns = _ahead_of(fleet.call_all("ReadClock", ReadClockRequest()).values())
@@ -140,10 +139,6 @@ def _ahead_of(readings: Iterable[ReadClockResponse]) -> int:
 def _common(intervals: list[tuple[int, int]]) -> Bounds:
     lows_ns, highs_ns = zip(*intervals, strict=True)
     return Bounds(*sorted((max(lows_ns), min(highs_ns))))
-
-
-def slowdown_of(testbed: Testbed) -> float:
-    return (testbed.air and testbed.air.slowdown) or 1.0
 
 
 def _slowed(wall_ns: int, slowdown: float) -> int:

@@ -1,5 +1,6 @@
 """A testbed's agents, called together."""
 
+import copy
 import secrets
 from collections.abc import Iterable, Mapping
 from queue import SimpleQueue
@@ -34,7 +35,7 @@ class Fleet:
         self.testbed = testbed
         self.names = list(testbed.nodes if names is None else names)
         self.new_lease()
-        self._broken: NodeError | None = None
+        self._breaks: list[NodeError] = []
         self._waiting: set[SimpleQueue[str | NodeError]] = set()
         self._channels = {name: open_channel(testbed, name) for name in self.names}
         self.stubs = {name: AgentServiceStub(channel) for name, channel in self._channels.items()}
@@ -49,6 +50,12 @@ class Fleet:
     def close(self) -> None:
         for channel in self._channels.values():
             channel.close()
+
+    def part(self, names: Iterable[str]) -> Self:
+        """Some of the nodes, with the same connections and lease. Breaking off one breaks off both."""
+        part = copy.copy(self)
+        part.names = list(names)
+        return part
 
     def new_lease(self) -> None:
         """Make up the secret for the next lease, since one that has ended is never valid again."""
@@ -68,8 +75,9 @@ class Fleet:
         """Call the nodes in parallel. The first to fail raises NodeError, without waiting for the rest."""
         ended: SimpleQueue[str | NodeError] = SimpleQueue()
         self._waiting.add(ended)
-        if self._broken:
-            raise self._broken
+        if self._breaks:
+            self._waiting.discard(ended)
+            raise self._breaks[0]
         calls = self.start(method, requests, timeout_s)
         for name, call in calls.items():
             call.add_done_callback(lambda _, name=name: ended.put(name))
@@ -91,9 +99,9 @@ class Fleet:
 
     def break_off(self, error: NodeError) -> None:
         """Make every `call` raise this from now on, one that is waiting too. Safe from any thread."""
-        self._broken = self._broken or error
+        self._breaks[:] = self._breaks or [error]
         for ended in self._waiting.copy():
-            ended.put(self._broken)
+            ended.put(self._breaks[0])
 
     def tell_all(self, method: str, request: Message, timeout_s: float) -> None:
         """Wait for every node's answer, and ignore failures: for clearing up after one."""

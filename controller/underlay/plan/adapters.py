@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from underlay.plan.network import Direction
 from underlay.plan.planner import Planner
 from underlay.plan.round import Round
-from underlay_proto.clock import to_ns
+from underlay_proto.clock import on_grid, to_ns
 
 # A packet that was held back, or retried, may come this long after it was sent.
 _STRAGGLERS_NS = 100_000_000
@@ -37,7 +37,7 @@ class AdapterPlanner(Planner):
             planned.add(primary.receiver, "reply", 0, reply_ns, send_packets=packets)
         for flow in planned.flows:
             planned.add(flow.sender, "overhear", 2 * self.margin_ns, span_ns, overhear={})
-        ready_ns = 2 * self.margin_ns + span_ns + round(to_ns(self._secondary.turnaround_s), -3)
+        ready_ns = 2 * self.margin_ns + span_ns + on_grid(to_ns(self._secondary.turnaround_s))
         return max(ready_ns, reply_ns + 2 * self.margin_ns)
 
     def _primary_traffic(self, planned: Round, direction: Direction, at_ns: int, repeat: int) -> None:

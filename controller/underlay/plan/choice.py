@@ -9,7 +9,7 @@ from underlay.plan.levels import full_scales_dbm
 from underlay.plan.planner import Planner
 from underlay.plan.random_traffic import TrafficPlanner
 from underlay_proto.agent_settings import WifiSettings
-from underlay_proto.clock import to_ns
+from underlay_proto.clock import on_grid, to_ns
 
 
 def adapters(testbed: Testbed | None, names: Iterable[str]) -> dict[str, WifiSettings]:
@@ -24,5 +24,5 @@ def planner_for(
     """`nodes` gives the node that plays each role."""
     full_scales = full_scales_dbm(testbed, nodes)
     if margins_s := [adapter.margin_s for adapter in adapters(testbed, nodes.values()).values()]:
-        return AdapterPlanner(settings, location, full_scales, margin_ns=round(to_ns(max(margins_s)), -3))
+        return AdapterPlanner(settings, location, full_scales, margin_ns=on_grid(to_ns(max(margins_s))))
     return (TrafficPlanner if settings.primary.traffic else Planner)(settings, location, full_scales)

@@ -5,7 +5,7 @@ from itertools import groupby
 
 from underlay.config.experiment import AntennaMove
 from underlay.config.sweep import Point
-from underlay.config.testbed import Testbed
+from underlay.config.testbed import Testbed, cast_at
 from underlay.plan.choice import planner_for
 from underlay.plan.network import explain
 from underlay.plan.procedure import procedure
@@ -43,7 +43,7 @@ def _lines(planned: Round | AntennaMove) -> list[str]:
 
 def describe(point: Point, testbed: Testbed | None) -> Iterator[str]:
     settings = point.settings
-    nodes = {role: testbed.node_for(role, point.location) if testbed else role for role in settings.antennas}
+    nodes = cast_at(point.location, settings.antennas, testbed)
     yield explain(settings)
     if settings.secondary.power_control:
         yield "Levels are at full power. Power control repeats the leak round, and lowers the secondary's."

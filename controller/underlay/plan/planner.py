@@ -19,7 +19,7 @@ from underlay_proto.agent.v1.steps_pb2 import (
     SendFrames,
     Traffic,
 )
-from underlay_proto.clock import duration_of, samples_in, to_ns
+from underlay_proto.clock import on_grid, samples_in, span_of, to_ns
 from underlay_proto.limits import MAX_BEAM_TAIL_SAMPLES
 
 SHORTEST_GUARD_NS = 100_000
@@ -29,14 +29,8 @@ FRAME_GAP_SAMPLES = 500
 LEAK_SAMPLES = 2**16
 # A primary sends whole packets, so its burst may end this much early.
 _LONGEST_PACKET_NS = 2_000_000
-_GRID_NS = 1000
-_TRUSTED_NULL_AGE_S = 1.0
 _TRUSTED_CALIBRATION_INTERVALS = 3
 _TRUSTED_DEPTH_DB = 10.0
-
-
-def _on_grid(duration_ns: int) -> int:
-    return math.ceil(duration_ns / _GRID_NS) * _GRID_NS
 
 
 @dataclass
@@ -53,20 +47,15 @@ class Planner:
     def __post_init__(self) -> None:
         self._secondary = self.settings.secondary
         self._waveform = PRIMARIES[self.settings.primary.waveform]
-        self._burst_ns = _on_grid(to_ns(self.settings.measure.burst_s))
+        self._burst_ns = on_grid(to_ns(self.settings.measure.burst_s))
         self._frame_samples = frame_samples(self._secondary.frame_bytes, self._secondary.rate_mbps)
 
     def widen_guard(self, guard_ns: int) -> None:
-        self.guard_ns = _on_grid(guard_ns)
-
-    @property
-    def sample_rates_hz(self) -> dict[str, float]:
-        rates_hz = {"pu": self._waveform.sample_rate_hz, "su": self._secondary.sample_rate_hz}
-        return {role: rates_hz[role[:2]] for role in self.settings.antennas}
+        self.guard_ns = on_grid(guard_ns)
 
     def calibrate(self, roles: Iterable[str]) -> Round:
         """One node after another, since each would disturb the rest."""
-        planned = Round("calibrate", self.sample_rates_hz)
+        planned = Round("calibrate", self.settings.sample_rates_hz)
         slot_ns = self._span_ns(sounding(1).shape[1]) + 4 * self.guard_ns
         duration_ns = self._secondary.antennas * slot_ns
         power_dbm = self._secondary.max_power_dbm - self._secondary.calibration_backoff_db
@@ -80,11 +69,10 @@ class Planner:
     def sound(self, sender: str, receiver: str) -> Round:
         """At the secondary's rate, even where one end is a primary node."""
         rate_hz = self._secondary.sample_rate_hz
-        planned = Round("sound", self.sample_rates_hz | {sender: rate_hz, receiver: rate_hz})
+        planned = Round("sound", self.settings.sample_rates_hz | {sender: rate_hz, receiver: rate_hz})
         antennas = self.settings.antennas[sender]
         span_ns = self._span_ns(sounding(antennas).shape[1])
-        is_primary = sender.startswith("pu")
-        power_dbm = self.settings.primary.power_dbm if is_primary else self._secondary.max_power_dbm
+        power_dbm = planned.powers_dbm[sender] = self.settings.full_power_dbm(sender)
         level_dbfs = self._level(sender, power_dbm)
         planned.add(sender, "sounding", self.guard_ns, span_ns, level_dbfs=level_dbfs, send_sounding={})
         planned.add(
@@ -100,9 +88,9 @@ class Planner:
         """With the primary's senders off, its receivers measure the beam, a uniform beam and the noise."""
         planned = self._round("leak", direction, (flow,), {flow.sender: power_dbm})
         at_ns = self._overhear(planned, direction, repeat=0)
-        long_ns = _on_grid(duration_of(LEAK_SAMPLES, self._waveform.bandwidth_hz))
+        long_ns = span_of(LEAK_SAMPLES, self._waveform.bandwidth_hz)
         # The uniform leak stands far above the noise, and needs less averaging.
-        for label, window_ns in (("precoded", long_ns), ("uniform", _on_grid(long_ns // 4))):
+        for label, window_ns in (("precoded", long_ns), ("uniform", on_grid(long_ns // 4))):
             covered = samples_in(window_ns + 2 * self.guard_ns, self._secondary.sample_rate_hz)
             traffic = self._traffic(
                 flow, repeat=0, gap=0, frames=math.ceil(covered / self._frame_samples) + 1
@@ -129,7 +117,7 @@ class Planner:
         """The first of these also shows the secondary's receivers the interference, and their noise."""
         planned = self._round("primary alone", direction, (), {})
         self._primary_traffic(planned, direction, self.guard_ns, repeat)
-        window_ns = _on_grid(self._burst_ns // 2)
+        window_ns = on_grid(self._burst_ns // 2)
         for flow in direction.secondaries if repeat == 0 else ():
             planned.add(flow.receiver, "interference", 2 * self.guard_ns, window_ns, measure_power={})
             planned.add(
@@ -163,7 +151,7 @@ class Planner:
     def _round(
         self, kind: Kind, direction: Direction, flows: tuple[Flow, ...], powers_dbm: dict[str, float]
     ) -> Round:
-        return Round(kind, self.sample_rates_hz, direction, flows, powers_dbm)
+        return Round(kind, self.settings.sample_rates_hz, direction, flows, powers_dbm)
 
     def _overhear(self, planned: Round, direction: Direction, repeat: int) -> int:
         """Phase I: the primary's receivers send. Returns when phase II starts."""
@@ -175,7 +163,7 @@ class Planner:
             planned.add(primary.receiver, "reply", 0, reply_ns, level_dbfs=level_dbfs, send_primary=burst)
         for flow in planned.flows:
             planned.add(flow.sender, "overhear", self.guard_ns, span_ns, overhear={})
-        ready_ns = self.guard_ns + span_ns + _on_grid(to_ns(self._secondary.turnaround_s))
+        ready_ns = self.guard_ns + span_ns + on_grid(to_ns(self._secondary.turnaround_s))
         return max(ready_ns, reply_ns + 2 * self.guard_ns)
 
     def _primary_traffic(self, planned: Round, direction: Direction, at_ns: int, repeat: int) -> None:
@@ -223,7 +211,7 @@ class Planner:
 
     def _guard(self) -> Guard:
         return Guard(
-            max_null_age_ns=to_ns(_TRUSTED_NULL_AGE_S),
+            max_null_age_ns=to_ns(self._secondary.max_null_age_s),
             max_calibration_age_ns=to_ns(
                 _TRUSTED_CALIBRATION_INTERVALS * self._secondary.calibration_interval_s
             ),
@@ -253,7 +241,7 @@ class Planner:
         return at_ns - self.guard_ns, self._burst_ns + 2 * self.guard_ns
 
     def _span_ns(self, secondary_samples: int) -> int:
-        return _on_grid(duration_of(secondary_samples, self._secondary.sample_rate_hz))
+        return span_of(secondary_samples, self._secondary.sample_rate_hz)
 
     def _level(self, role: str, power_dbm: float) -> float:
         return power_dbm - self.full_scales_dbm[role]

@@ -5,6 +5,7 @@ Left unrun, as by `underlay check`, it gives the plan at full power.
 """
 
 from collections.abc import Generator, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +14,17 @@ from underlay.config.experiment import AntennaMove
 from underlay.plan.network import Direction, Flow, directions, free_dimensions
 from underlay.plan.planner import Planner
 from underlay.plan.round import Round
-from underlay_proto.agent.v1.steps_pb2 import Response
+from underlay_proto.responses import to_array, to_message
 
 _MOST_LEAK_ROUNDS = 4
 _LEAK_TOLERANCE_DB = 1.0
 _LOWEST_POWER_DBM = -80.0
+_TELLING_STEP_DB, _LEAST_FALL_SHARE = 3.0, 0.25
+
+
+class _Try(NamedTuple):
+    power_dbm: float
+    excess_db: float
 
 
 def procedure(planner: Planner) -> Iterator[Round | AntennaMove]:
@@ -58,21 +65,11 @@ def _sound(planner: Planner, direction: Direction, flow: Flow) -> Iterator[Round
         ends = [(flow.sender, primary.receiver) for primary in direction.primaries]
         soundings = [planner.sound(*(pair[::-1] if reverse else pair)) for pair in ends]
         yield from soundings
-        parts = [
-            result.channel for each in soundings for result in each.results.values() if result.channel.values
-        ]
-        if parts:
-            planner.primary_channels[flow.sender] = _side_by_side(parts, reverse)
-
-
-def _side_by_side(parts: list[Response], reverse: bool) -> Response:
-    """The channels to several primary nodes, as if to one node with all their antennas."""
-    arrays = [
-        np.frombuffer(part.values, "<c8").reshape(-1, part.rx_antennas, part.tx_antennas) for part in parts
-    ]
-    joined = np.concatenate(arrays, axis=2 if reverse else 1)
-    _, rx, tx = joined.shape
-    return Response(rx_antennas=rx, tx_antennas=tx, values=joined.tobytes(), from_reverse_link=reverse)
+        results = (result for each in soundings for result in each.results.values())
+        if parts := [to_array(result.channel) for result in results if result.channel.values]:
+            # As if to one primary node, with all their antennas.
+            joined = np.concatenate(parts, axis=2 if reverse else 1)
+            planner.primary_channels[flow.sender] = to_message(joined, from_reverse_link=reverse)
 
 
 def _set_power(
@@ -80,19 +77,21 @@ def _set_power(
 ) -> Generator[Round, None, float]:
     """Measure the leak, and find the power at which `sharing` such leaks together equal the noise.
 
-    One step is not enough, since an amplifier's distortion falls faster than its power.
+    One step is not enough, since an amplifier's distortion falls faster than its power. The carrier's leak
+    does not fall at all, so where that is what remains, less power would only cost the secondary.
     """
-    secondary = planner.settings.secondary
-    power_dbm = most_dbm
+    power_dbm, earlier = most_dbm, None
     for _ in range(_MOST_LEAK_ROUNDS):
         yield (measured := planner.leak(direction, flow, power_dbm))
-        if not measured.results or not secondary.power_control:
-            break
+        if not measured.results or not planner.settings.secondary.power_control:
+            return power_dbm
         excess_db = Leak.of(measured, planner.settings).worst_over_noise_db + 10 * np.log10(sharing)
         wanted_dbm = float(np.clip(power_dbm - excess_db, _LOWEST_POWER_DBM, most_dbm))
         if abs(wanted_dbm - power_dbm) <= _LEAK_TOLERANCE_DB:
             return min(power_dbm, wanted_dbm)
-        measured_dbm, power_dbm = power_dbm, wanted_dbm
-    else:
-        return min(measured_dbm, power_dbm)
-    return power_dbm
+        if earlier and excess_db > 0:
+            lowered_db, fell_db = earlier.power_dbm - power_dbm, earlier.excess_db - excess_db
+            if lowered_db >= _TELLING_STEP_DB and fell_db < _LEAST_FALL_SHARE * lowered_db:
+                return power_dbm
+        earlier, power_dbm = _Try(power_dbm, excess_db), wanted_dbm
+    return min(earlier.power_dbm, power_dbm) if earlier else power_dbm

@@ -8,7 +8,7 @@ from underlay.plan.round import Round
 from underlay_emulator.traffic import ANSWER_NS, TrafficSettings, timetable
 from underlay_proto.agent.v1.steps_pb2 import ReceiveFrames, SendFrames, SendSensing
 from underlay_proto.air.v1.control_pb2 import TrafficOrder
-from underlay_proto.clock import samples_in, to_ns
+from underlay_proto.clock import on_grid, samples_in, to_ns
 from underlay_proto.limits import MAX_BEAM_TAIL_SAMPLES
 
 _ENDS = ("pu1", "pu2")
@@ -20,8 +20,8 @@ class TrafficPlanner(Planner):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._bursts = self.settings.primary.traffic or TrafficSettings()
-        self._learning_ns = round(to_ns(self.settings.measure.learning_s), -3)
-        self._episode_ns = round(to_ns(self.settings.measure.episode_s), -3)
+        self._learning_ns = on_grid(to_ns(self.settings.measure.learning_s))
+        self._episode_ns = on_grid(to_ns(self.settings.measure.episode_s))
         self._nulls_both = self._secondary.antennas > len(_ENDS)
 
     def leak_directions(self, direction: Direction) -> list[Direction]:

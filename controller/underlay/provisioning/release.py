@@ -12,9 +12,12 @@ from packaging.utils import canonicalize_name
 from underlay.errors import RunError
 from underlay.provisioning.wheel import pack_wheel
 from underlay.shipped import shipped_folder
+from underlay_phy.precoders import PRECODERS
+from underlay_phy.primaries import PRIMARIES
+from underlay_phy.receivers import RECEIVERS
 
 AGENT_PACKAGES = ("underlay_agent", "underlay_phy", "underlay_proto")
-PLUGIN_GROUPS = ("underlay.precoders", "underlay.receivers", "underlay.primaries")
+PLUGIN_GROUPS = (PRECODERS.group, RECEIVERS.group, PRIMARIES.group)
 
 
 @dataclass(frozen=True)

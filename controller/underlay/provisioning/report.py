@@ -7,6 +7,7 @@ from underlay.errors import RunError
 from underlay.provisioning.job import Job
 from underlay.provisioning.progress import Outcome, Progress
 from underlay.running.interrupts import InterruptedRunError
+from underlay.text import printable
 
 
 def run_and_report(job: Job, sudo_password: str | None) -> None:
@@ -14,9 +15,7 @@ def run_and_report(job: Job, sudo_password: str | None) -> None:
     width = max(map(len, job.hosts))
 
     def say(host: str, words: str, style: str = "") -> None:
-        # Hosts supply some of the words, which must not drive the terminal.
-        plain = "".join(letter if letter.isprintable() else " " for letter in words)
-        console.print(Text.assemble((host.ljust(width), "bold"), "  ", (plain, style)))
+        console.print(Text.assemble((host.ljust(width), "bold"), "  ", (printable(words), style)))
 
     def show_tasks() -> None:
         busy = (f"{host}: {each.task}" for host, each in progress.outcomes.items() if each.failure is None)

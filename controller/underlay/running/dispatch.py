@@ -1,9 +1,8 @@
 """Hands points to Ray actors, one for each testbed, and their measurements to analysis tasks."""
 
-import threading
 from collections import Counter, deque
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from queue import SimpleQueue
@@ -16,10 +15,10 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from underlay.analysis.point import Measured, analyse
 from underlay.config.sweep import Point
 from underlay.errors import RunError, UnderlayError
-from underlay.nodes.lease import HEARTBEAT_S
 from underlay.results.captures import Capture
 from underlay.results.model import Entry
 from underlay.running.bench import LEASE_EXPIRY_S, Bench, BenchOrder
+from underlay.running.heartbeat import heartbeat
 from underlay.running.operator import Operator
 
 Outcome = tuple[Entry, list[Capture]]
@@ -90,17 +89,17 @@ class Dispatcher:
     def __init__(self) -> None:
         self._workers: list[_Worker] = []
         self._questions: SimpleQueue[tuple[Any, str]] = SimpleQueue()
-        self._closing = threading.Event()
-        self._heart = threading.Thread(target=self._beat, name="heartbeat", daemon=True)
+        self._pulses: dict[Any, Any] = {}
+        """The actor that each unanswered heartbeat went to."""
+        self._beating = ExitStack()
 
     def __enter__(self) -> Self:
-        self._heart.start()
+        self._beating.enter_context(heartbeat(self._beat))
         self._starting = _start_analysis_worker.remote()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._closing.set()
-        self._heart.join()
+        self._beating.close()
         self._dismiss(self._workers)
 
     def run(self, sweep: Sweep) -> Generator[Outcome, None, None]:
@@ -198,16 +197,15 @@ class Dispatcher:
             )
 
     def _beat(self) -> None:
-        pulses: dict[Any, Any] = {}
-        while not self._closing.wait(HEARTBEAT_S):
-            for done in ray.wait(list(pulses), num_returns=len(pulses), timeout=0)[0] if pulses else ():
-                actor = pulses.pop(done)
-                with suppress(RayError):
-                    if question := ray.get(done):
-                        self._questions.put((actor, question))
-            # One at a time to each actor: a backlog would renew the lease after this process had gone.
-            for actor in {worker.actor for worker in self._workers.copy()} - set(pulses.values()):
-                pulses[actor.pulse.remote()] = actor
+        pulses = self._pulses
+        for done in ray.wait(list(pulses), num_returns=len(pulses), timeout=0)[0] if pulses else ():
+            actor = pulses.pop(done)
+            with suppress(RayError):
+                if question := ray.get(done):
+                    self._questions.put((actor, question))
+        # One at a time to each actor: a backlog would renew the lease after this process had gone.
+        for actor in {worker.actor for worker in self._workers.copy()} - set(pulses.values()):
+            pulses[actor.pulse.remote()] = actor
 
 
 def _new_actor(order: BenchOrder) -> Any:

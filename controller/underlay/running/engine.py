@@ -9,6 +9,7 @@ import grpc
 
 from underlay.analysis.point import Measured
 from underlay.config.experiment import AntennaMove
+from underlay.config.testbed import cast_at
 from underlay.nodes.fleet import NodeError
 from underlay.plan.choice import planner_for
 from underlay.plan.levels import known_full_scale_dbm
@@ -18,6 +19,7 @@ from underlay.plan.round import Round, transmits
 from underlay.results.captures import Capture
 from underlay.running.session import Session
 from underlay_emulator.control import AirControl
+from underlay_proto.agent_settings import min_gap_s
 from underlay_proto.clock import to_ns
 
 # A later alignment within the point may come out a little worse than the first.
@@ -31,9 +33,7 @@ class Engine:
         self._session, self._air, self._measured, self._ask = session, air, measured, ask
         self._point = point = measured.point
         self._settings = point.settings
-        self._nodes = {
-            role: session.testbed.node_for(role, point.location) for role in point.settings.antennas
-        }
+        self._nodes = cast_at(point.location, point.settings.antennas, session.testbed)
         self._calibration: Round | None = None
         self._calibrated_ns: int | None = None
         self._not_before_ns = 0
@@ -48,8 +48,8 @@ class Engine:
         ]
         planner = planner_for(settings, self._point.location, testbed, self._nodes)
         self._session.forget_tunings()
-        self._retrying(lambda _: self._prepare(planner.sample_rates_hz))
-        gaps_ns = [to_ns(getattr(testbed.nodes[name].radio, "min_gap_s", 0)) for name in self._nodes.values()]
+        self._retrying(lambda _: self._prepare(settings.sample_rates_hz))
+        gaps_ns = [to_ns(min_gap_s(testbed.nodes[name].radio)) for name in self._nodes.values()]
         planner.widen_guard(
             max(SHORTEST_GUARD_NS, *gaps_ns) + _GUARDS_PER_UNCERTAINTY * self._session.clock_uncertainty_ns
         )

@@ -1,23 +1,25 @@
 """Recording a room: every link between two nodes, at every location."""
 
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from itertools import combinations
 
 import numpy as np
 
 from underlay.analysis.levels import spectra
+from underlay.config.experiment import is_primary
 from underlay.config.job import Job
 from underlay.config.testbed import Location
 from underlay.errors import RunError
-from underlay.nodes.lease import HEARTBEAT_S, Claim
+from underlay.nodes.lease import Claim
 from underlay.plan.planner import Planner
 from underlay.plan.round import Round
 from underlay.running.bench import Bench, BenchOrder
+from underlay.running.heartbeat import heartbeat
 from underlay.running.interrupts import Interrupts
 from underlay.running.operator import Operator
 from underlay_emulator.recorded import RecordedLink
+from underlay_proto.responses import to_array
 
 # The rest of the band lies in the slope of the radios' own filters.
 _KEPT_SHARE = 0.8
@@ -25,16 +27,11 @@ _KEPT_SHARE = 0.8
 
 def _soundings(planner: Planner) -> Iterator[Round]:
     # A secondary does the sending where it can: its chains' phases decide what a uniform beam leaks.
-    roles = sorted(planner.settings.antennas, key=lambda role: (role.startswith("pu"), int(role[2:])))
+    roles = sorted(planner.settings.antennas, key=lambda role: (is_primary(role), int(role[2:])))
     for sender, receiver in combinations(roles, 2):
         planned = planner.sound(sender, receiver)
         heard_ns = planned.duration_ns
         planned.add(receiver, "noise", heard_ns + planner.guard_ns, 2 * heard_ns, measure_power={})
-        is_primary = sender.startswith("pu")
-        settings = planner.settings
-        planned.powers_dbm[sender] = (
-            settings.primary.power_dbm if is_primary else settings.secondary.max_power_dbm
-        )
         yield planned
 
 
@@ -42,7 +39,7 @@ def _link(measured: Round, location: int) -> RecordedLink:
     ((sender, power_dbm),) = measured.powers_dbm.items()
     receiver = next(role for role in measured.steps if role != sender)
     channel, rate_hz = measured.results[receiver, "channel"].channel, measured.sample_rates_hz[receiver]
-    response = np.frombuffer(channel.values, "<c8").reshape(-1, channel.rx_antennas, channel.tx_antennas)
+    response = to_array(channel)
     frequency_hz = np.fft.fftfreq(len(response), 1 / rate_hz)
     kept = np.abs(frequency_hz) <= _KEPT_SHARE * rate_hz / 2
     noise = spectra(measured, receiver, "noise")
@@ -51,26 +48,11 @@ def _link(measured: Round, location: int) -> RecordedLink:
     return RecordedLink(location, sender, receiver, frequency_hz[kept], scaled.astype(np.complex64))
 
 
-@contextmanager
-def _kept_alive(bench: Bench) -> Iterator[None]:
-    done = threading.Event()
-
-    def beat() -> None:
-        while not done.wait(HEARTBEAT_S):
-            bench.pulse()
-
-    threading.Thread(target=beat, name="heartbeat", daemon=True).start()
-    try:
-        yield
-    finally:
-        done.set()
-
-
 def sound_room(job: Job, claim: Claim, say: Callable[[str], None]) -> Iterator[list[RecordedLink]]:
     """Each location's links in turn, with the settings of its first point."""
     firsts = {point.location: point for point in reversed(job.points)}
     order = BenchOrder(job.testbed, job.node_antennas(), claim)
-    with Interrupts() as interrupts, closing(Bench(order)) as bench, _kept_alive(bench):
+    with Interrupts() as interrupts, closing(Bench(order)) as bench, heartbeat(bench.pulse):
         operator = Operator(say, interrupts.check)
         bench.open()
         for location in job.experiment.locations:

@@ -31,6 +31,7 @@ from underlay.running.bench import BenchOrder
 from underlay.running.interrupts import InterruptedRunError
 from underlay.running.operator import Operator
 from underlay.running.runner import Runner
+from underlay.text import printable
 
 _PACKAGES = ("underlay", "numpy", "scipy", "numba", "grpcio", "ray")
 
@@ -172,5 +173,4 @@ def claim_for(job: Job, options: RunOptions) -> Claim:
     except (KeyError, OSError):
         user = f"user {os.getuid()}"
     text = f"{user}@{socket.gethostname()} (process {os.getpid()}, running {job.experiment.name:.60})"
-    holder = "".join(filter(str.isprintable, text))[:256]
-    return Claim(holder, float("inf") if options.wait else 0, options.take_over)
+    return Claim(printable(text)[:256], float("inf") if options.wait else 0, options.take_over)

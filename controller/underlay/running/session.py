@@ -1,6 +1,5 @@
 """A leased testbed: tuning its radios, aligning its clocks, and running one round."""
 
-import copy
 import itertools
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -17,14 +16,13 @@ from underlay.nodes.lease import Claim, Lease, describe_radios
 from underlay.plan.choice import adapters
 from underlay.plan.round import Round
 from underlay_proto.agent.v1 import agent_pb2 as pb
-from underlay_proto.clock import NS_PER_S, to_ns
+from underlay_proto.clock import NS_PER_S, on_grid, to_ns
 
 # Generous, since heartbeats find a dead agent sooner. A host's first tuning also compiles its kernels.
 _TUNING_TIMEOUT_S = 300.0
 _ANALYSIS_TIMEOUT_S = 120.0
 _GO_TIMEOUT_S = 2.0
 _STOP_TIMEOUT_S = 2.0
-_GRID_NS = 1000
 # At the most, how much longer than it lasts a busy machine may take to emulate random traffic.
 _TRAFFIC_PACE = 1000
 
@@ -45,7 +43,7 @@ class Session:
         except BaseException:
             self.fleet.close()
             raise
-        self.slowdown = (testbed.air and testbed.air.slowdown) or 1.0
+        self.slowdown = testbed.slowdown
         self.clock_uncertainty_ns = 0
         self._aligned_s: float | None = None
         self._tunings: dict[str, pb.ConfigureRequest] = {}
@@ -86,9 +84,7 @@ class Session:
             self._aligned_s is not None and time.monotonic() - self._aligned_s < clocks.HOLD_S * self.slowdown
         )
         if not self.virtual_time and not fresh:
-            radios = copy.copy(self.fleet)
-            radios.names = self._clocked
-            self.clock_uncertainty_ns = clocks.align_clocks(radios)
+            self.clock_uncertainty_ns = clocks.align_clocks(self.fleet.part(self._clocked))
             self._aligned_s = time.monotonic()
 
     def now_ns(self) -> int:
@@ -117,7 +113,7 @@ class Session:
             }
             fleet.call("Arm", arms, _ANALYSIS_TIMEOUT_S)
             now_ns = self.now_ns()
-            start_ns = -(-max(now_ns + to_ns(lead_s / self.slowdown), not_before_ns) // _GRID_NS) * _GRID_NS
+            start_ns = on_grid(max(now_ns + to_ns(lead_s / self.slowdown), not_before_ns))
             starts_ns = dict.fromkeys(arms, start_ns) | self._adapters_starts_ns(arms, start_ns)
             goes = {name: pb.GoRequest(lease=lease, round=number, start_ns=starts_ns[name]) for name in arms}
             span_s = (start_ns + planned.duration_ns - now_ns) / NS_PER_S

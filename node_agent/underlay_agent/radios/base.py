@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from underlay_proto.agent.v1.radio_pb2 import RadioInfo
 Samples = NDArray[np.complex64]
 """(antennas, samples). Full scale is 1 on each of I and Q."""
 
-FOREVER_NS = 2**63 - 1
+_Result = TypeVar("_Result")
 
 
 class RadioError(Exception):
@@ -22,6 +22,13 @@ class RadioError(Exception):
 
 class TransientRadioError(RadioError):
     """Samples were late, short, lost, stale or clipped, or the driver died. Another try may work."""
+
+
+def failed(error: RadioError) -> Future[_Result]:
+    """The future of work that a radio refuses at once."""
+    future: Future[_Result] = Future()
+    future.set_exception(error)
+    return future
 
 
 @dataclass(frozen=True)
@@ -42,8 +49,7 @@ class Radio(Protocol):
     def describe(self) -> RadioInfo:
         """Say what the radio is and how it is doing, without transmitting."""
 
-    def configure(self, tuning: Tuning) -> bool:
-        """Tune, and return whether the chains changed, which voids a calibration."""
+    def configure(self, tuning: Tuning) -> None: ...
 
     def now_ns(self) -> int: ...
 

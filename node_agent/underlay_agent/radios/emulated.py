@@ -12,7 +12,7 @@ from typing import Any
 import grpc
 import numpy as np
 
-from underlay_agent.radios.base import RadioError, Samples, TransientRadioError, Tuning
+from underlay_agent.radios.base import RadioError, Samples, TransientRadioError, Tuning, failed
 from underlay_proto.agent.v1.radio_pb2 import Finding, RadioInfo
 from underlay_proto.air.samples import CHANNEL_OPTIONS, Assembly, to_chunks
 from underlay_proto.air.v1 import air_pb2, air_pb2_grpc
@@ -45,8 +45,8 @@ class EmulatedRadio:
             findings=[Finding(subject="air", ok=True, detail=f"attached to {self._address} as {self._node}")],
         )
 
-    def configure(self, tuning: Tuning) -> bool:
-        return self._ask(DriveRequest(configure=air_pb2.Configure(**asdict(tuning)))).chains_changed
+    def configure(self, tuning: Tuning) -> None:
+        self._ask(DriveRequest(configure=air_pb2.Configure(**asdict(tuning))))
 
     def now_ns(self) -> int:
         return self._ask(DriveRequest(read_clock=air_pb2.ReadClock())).clock.now_ns
@@ -63,10 +63,9 @@ class EmulatedRadio:
             or len(samples) != len(antennas)
             or not 1 <= samples.size <= MAX_ROUND_SAMPLES
         ):
-            return _failed(
-                f"cannot send samples of shape {np.shape(samples)} on {len(antennas)} antennas; "
-                f"give a row for each, and 1 to {MAX_ROUND_SAMPLES} samples in all"
-            )
+            cause = f"cannot send samples of shape {np.shape(samples)} on {len(antennas)} antennas"
+            remedy = f"give a row for each, and 1 to {MAX_ROUND_SAMPLES} samples in all"
+            return failed(RadioError(f"{cause}; {remedy}"))
         span = air_pb2.Span(start_ns=start_ns, count=samples.shape[1], antennas=antennas)
         chunks = [DriveRequest(samples=chunk) for chunk in to_chunks(samples)]
         return self._attached().submit([DriveRequest(transmit=span), *chunks])
@@ -200,9 +199,3 @@ def _wait(future: Future[Any]) -> DriveResponse:
         return future.result(_ANSWER_TIMEOUT_S)
     except TimeoutError:
         raise TransientRadioError(f"the air gave no answer in {_ANSWER_TIMEOUT_S:g} s") from None
-
-
-def _failed(reason: str) -> Future[None]:
-    future: Future[None] = Future()
-    future.set_exception(RadioError(reason))
-    return future

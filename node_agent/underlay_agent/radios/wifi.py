@@ -54,8 +54,8 @@ class WifiAdapter:
         driver = f"UDP over {name}" + ("" if is_wireless else ", which is not wireless")
         return RadioInfo(kind="wifi", antennas=1, emulated=not is_wireless, driver=driver, findings=[state])
 
-    def configure(self, tuning: Tuning) -> bool:
-        return False
+    def configure(self, tuning: Tuning) -> None:
+        """The host sets the adapter's channel."""
 
     def now_ns(self) -> int:
         return time.monotonic_ns()

@@ -12,6 +12,7 @@ from underlay_phy.response import regrid
 from underlay_phy.wifi import Packet
 from underlay_proto.agent.v1.steps_pb2 import Response, SendFrames
 from underlay_proto.limits import MAX_ANTENNAS, MAX_BEAM_TAIL_SAMPLES
+from underlay_proto.responses import to_array
 
 _MOST_BINS = 4096
 
@@ -56,11 +57,11 @@ class Beamformer:
         require(all(1 <= size <= MAX_ANTENNAS for size in shape), "a channel's shape is out of range")
         bins, left_over = divmod(len(sounded.values), 8 * shape[0] * shape[1])
         require(not left_over and 64 <= bins <= _MOST_BINS, "a channel's values do not match its shape")
-        response = np.frombuffer(sounded.values, "<c8").reshape(bins, *shape)
+        response = to_array(sounded)
         require(bool(np.isfinite(response).all()), "a channel holds NaN or infinity")
         if sounded.from_reverse_link:
             response = response.transpose(0, 2, 1)
         require(response.shape[2] == self._antennas, "a channel was sounded with other antennas")
         if sounded.from_reverse_link and self._ratio is not None:
-            response = response / regrid(self._ratio, bins)[:, None, :]
+            return (response / regrid(self._ratio, bins)[:, None, :]).astype(np.complex64)
         return response.astype(np.complex64)

@@ -11,9 +11,7 @@ from underlay_agent.steps.base import RoundContext, Sending, unclipped
 from underlay_phy.calibration import calibrate
 from underlay_phy.sounding import SoundingError, sounding
 from underlay_proto.agent.v1.steps_pb2 import Step, StepResult
-from underlay_proto.clock import duration_of, samples_in
-
-_GRID_NS = 1000
+from underlay_proto.clock import GRID_NS, duration_of, samples_in
 
 
 class Calibrate(Sending):
@@ -24,9 +22,9 @@ class Calibrate(Sending):
         require(len(self.antennas) > 1, "calibration needs two antennas or more")
         self._burst = self.amplitude * sounding(1)
         burst_ns = duration_of(self._burst.shape[1], self.sample_rate_hz)
-        self._slot_ns = plan.duration_ns // len(self.antennas) // _GRID_NS * _GRID_NS
+        self._slot_ns = plan.duration_ns // len(self.antennas) // GRID_NS * GRID_NS
         # Half of the spare time goes around the burst, and half lets the radios turn round.
-        self._lead_ns = (self._slot_ns - burst_ns) // 4 // _GRID_NS * _GRID_NS
+        self._lead_ns = (self._slot_ns - burst_ns) // 4 // GRID_NS * GRID_NS
         require(self._lead_ns > 0, "the step is too short for one sounding on each antenna")
         self._heard = samples_in(burst_ns + 2 * self._lead_ns, self.sample_rate_hz)
         self._captures: list[Future[Samples]] = []

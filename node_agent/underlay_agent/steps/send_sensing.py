@@ -6,7 +6,7 @@ from concurrent.futures import Future
 from contextlib import closing
 from typing import NamedTuple
 
-from underlay_agent.radios.base import FOREVER_NS, Samples
+from underlay_agent.radios.base import Samples
 from underlay_agent.refusals import require
 from underlay_agent.steps import guard
 from underlay_agent.steps.base import RoundContext, Sending, unclipped
@@ -17,11 +17,11 @@ from underlay_phy import NoNullError
 from underlay_phy.sensing import BLOCK_SAMPLES, Sensor
 from underlay_phy.wifi import encode, frame_samples
 from underlay_proto.agent.v1.steps_pb2 import Step
-from underlay_proto.clock import NS_PER_S, duration_of, to_ns
+from underlay_proto.agent_settings import min_gap_s
+from underlay_proto.clock import FOREVER_NS, GRID_NS, NS_PER_S, span_of, to_ns
 from underlay_proto.limits import MAX_BEAM_TAIL_SAMPLES
 
 _SHORTEST_TURN_NS = 50_000
-_GRID_NS = 1000
 # A host cannot digest every sample as it comes, so it only looks this often while it waits.
 _WATCH_PERIOD_NS = 400_000
 
@@ -40,16 +40,14 @@ class SendSensing(Sending):
         traffic, setup = order.frames.traffic, context.setup
         super().__init__(plan, context, in_pieces=True)
         psdus = payloads(traffic, self.count)
-        self._frame_ns = self._span_ns(
-            frame_samples(traffic.psdu_bytes, traffic.rate_mbps) + MAX_BEAM_TAIL_SAMPLES
+        self._frame_ns = span_of(
+            frame_samples(traffic.psdu_bytes, traffic.rate_mbps) + MAX_BEAM_TAIL_SAMPLES, self.sample_rate_hz
         )
         setup.check_transmission(self.sample_rate_hz, self._frame_ns)
         times_ns = (order.learning_ns, order.reaction_ns, order.turnaround_ns, order.max_null_age_ns)
         require(all(0 <= each <= 3600 * NS_PER_S for each in times_ns), "a time is out of range")
         require(2048 <= order.overhear_samples <= 2**20, "overhear_samples is out of range")
-        self._turn_ns = max(
-            _SHORTEST_TURN_NS, to_ns(getattr(setup.settings.radio, "min_gap_s", 0)) + _GRID_NS
-        )
+        self._turn_ns = max(_SHORTEST_TURN_NS, to_ns(min_gap_s(setup.settings.radio)) + GRID_NS)
         self._beamformer = Beamformer(order.frames, setup)
         packets = [encode(psdu, traffic.rate_mbps) for psdu in psdus]
         self._nulls = Nulls(order, self._beamformer, len(self.antennas), packets)
@@ -112,7 +110,7 @@ class SendSensing(Sending):
         return max(self._look(at_ns, 2 * BLOCK_SAMPLES), at_ns + _WATCH_PERIOD_NS)
 
     def _look(self, at_ns: int, count: int) -> int:
-        end_ns = at_ns + self._span_ns(count)
+        end_ns = at_ns + span_of(count, self.sample_rate_hz)
         if end_ns <= self._end_ns:
             self._looks.append(_Look(at_ns, end_ns, self.gate.receive(at_ns, count, self.antennas)))
         return end_ns + self._turn_ns
@@ -127,6 +125,3 @@ class SendSensing(Sending):
                 self.gate.promise_silence(self._promised_ns)
             heard.append((look.start_ns, unclipped(look.capture)))
         return heard
-
-    def _span_ns(self, samples: int) -> int:
-        return -(-duration_of(samples, self.sample_rate_hz) // _GRID_NS) * _GRID_NS

@@ -1,13 +1,12 @@
 """Channel sounding between two nodes."""
 
-import numpy as np
-
 from underlay_agent.radios.base import Samples
 from underlay_agent.refusals import SpoiltRoundError, require
 from underlay_agent.steps.base import Listening, RoundContext, Sending
 from underlay_phy.sounding import SoundingError, estimate_channel, sounding
 from underlay_proto.agent.v1.steps_pb2 import Step
 from underlay_proto.limits import MAX_ANTENNAS
+from underlay_proto.responses import to_message
 
 
 class SendSounding(Sending):
@@ -30,6 +29,4 @@ class MeasureChannel(Listening):
             response = estimate_channel(samples, self.plan.measure_channel.tx_antennas)
         except SoundingError as error:
             raise SpoiltRoundError(f"sounding failed: {error}") from error
-        channel = self.result.channel
-        _, channel.rx_antennas, channel.tx_antennas = response.shape
-        channel.values = np.asarray(response, "<c8").tobytes()
+        self.result.channel.CopyFrom(to_message(response))

@@ -3,11 +3,9 @@
 import numpy as np
 
 from underlay_agent.refusals import require
-from underlay_phy.wifi import RATES_MBPS, frame_samples, with_fcs
+from underlay_phy.wifi import FCS_BYTES, RATES_MBPS, frame_samples, with_fcs
 from underlay_proto.agent.v1.steps_pb2 import Traffic
 from underlay_proto.limits import MAX_PSDU_BYTES, MAX_ROUND_SAMPLES, MIN_PSDU_BYTES
-
-_FCS_BYTES = 4
 
 
 def payloads(traffic: Traffic, room_samples: int) -> list[bytes]:
@@ -20,5 +18,5 @@ def payloads(traffic: Traffic, room_samples: int) -> list[bytes]:
     require(end <= room_samples, "the frames do not fit in the step")
     require(traffic.first_frame * length <= MAX_ROUND_SAMPLES, "first_frame is out of range")
     rng = np.random.default_rng(traffic.seed)
-    bodies = [rng.bytes(traffic.psdu_bytes - _FCS_BYTES) for _ in range(traffic.first_frame + traffic.frames)]
+    bodies = [rng.bytes(traffic.psdu_bytes - FCS_BYTES) for _ in range(traffic.first_frame + traffic.frames)]
     return [with_fcs(body) for body in bodies[traffic.first_frame :]]

@@ -1,7 +1,4 @@
-"""The primary networks that a secondary must not harm.
-
-Settings are checked against this table, so the compiled coder and decoder are imported only when used.
-"""
+"""The primary networks that a secondary must not harm."""
 
 from underlay_phy.primaries.base import Primary, Reception
 from underlay_phy.primaries.cdma import Cdma

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from underlay_phy.arrays import Complex
+from underlay_phy.wifi import FCS_BYTES, with_fcs
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,7 @@ def check_antennas(primary: Primary, antennas: int) -> None:
 
 def random_packets(seed: int, stream: int, count: int, size_bytes: int) -> list[bytes]:
     """Payloads that end in their CRC, and are the same on every host."""
-    from underlay_phy.wifi import with_fcs
-
-    words = np.random.PCG64([seed, stream]).random_raw((count, size_bytes - 4))
+    words = np.random.PCG64([seed, stream]).random_raw((count, size_bytes - FCS_BYTES))
     return [with_fcs(row.tobytes()) for row in words.astype(np.uint8)]
 
 

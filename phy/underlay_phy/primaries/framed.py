@@ -11,6 +11,7 @@ import numpy as np
 
 from underlay_phy.arrays import Complex, Real
 from underlay_phy.primaries.base import Reception, check_antennas, error_vector_db
+from underlay_phy.primaries.blocks import count_delivered, make_blocks
 from underlay_phy.primaries.sync import derotate, search
 
 MARGIN = 40  # samples on each side of a frame that its receiver also gets
@@ -40,8 +41,6 @@ class FramedPrimary(ABC):
         """From one frame with its margins to its points and their relative SINRs, (streams, slots, 480)."""
 
     def transmit(self, seed: int, antennas: int, count: int) -> Complex:
-        from underlay_phy.primaries.blocks import make_blocks
-
         check_antennas(self, antennas)
         burst = np.zeros((antennas, count), np.complex64)
         if slots := self._slots(count):
@@ -51,8 +50,6 @@ class FramedPrimary(ABC):
         return burst
 
     def receive(self, samples: Complex, seed: int, antennas: int, count: int) -> Reception:
-        from underlay_phy.primaries.blocks import count_delivered, make_blocks
-
         check_antennas(self, antennas)
         slots, rate_mbps = self._slots(count), self.rates_mbps[antennas - 1]
         frames = self._hear(_normalised(samples), slots, antennas, count)

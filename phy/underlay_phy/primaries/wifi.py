@@ -3,18 +3,12 @@
 It does not listen before it talks. The receiver uses its first antenna, and cancels nothing.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from underlay_phy.arrays import Complex
 from underlay_phy.primaries.base import Reception, check_antennas, error_vector_db, random_packets
-
-if TYPE_CHECKING:
-    from underlay_phy.receivers import Frame
-    from underlay_phy.wifi import Packet
+from underlay_phy.receivers import RECEIVERS, Frame
+from underlay_phy.wifi import Packet, encode
 
 _BYTES, _RATE_MBPS = 400, 24
 _FRAME, _GAP = 3120, 320  # samples
@@ -34,8 +28,6 @@ class Wifi:
         return burst
 
     def receive(self, samples: Complex, seed: int, antennas: int, count: int) -> Reception:
-        from underlay_phy.receivers import RECEIVERS
-
         check_antennas(self, antennas)
         heard = RECEIVERS["zf"].receive(np.ascontiguousarray(samples[:1], np.complex64))
         frames = [frame for frame in heard if (frame.rate_mbps, len(frame.psdu)) == (_RATE_MBPS, _BYTES)]
@@ -45,8 +37,6 @@ class Wifi:
 
 
 def _packets(seed: int, count: int) -> list[Packet]:
-    from underlay_phy.wifi import encode
-
     payloads = random_packets(seed, 0, (count + _GAP) // _PERIOD, _BYTES)
     return [encode(payload, _RATE_MBPS, 1 + index % 127) for index, payload in enumerate(payloads)]
 

@@ -10,6 +10,7 @@ from underlay_phy.wifi.ofdm import DATA_TONES, HEADER, SYMBOL
 
 SERVICE_BITS = 16
 TAIL_BITS = 6
+FCS_BYTES = 4
 LONGEST_PSDU = 4095
 # The delays that each output of the convolutional code sums: generators 133 and 171 octal.
 CODE_TAPS = ((0, 2, 3, 5, 6), (0, 1, 2, 3, 6))

@@ -5,6 +5,7 @@ import pytest
 from tests.controller.config.test_files import LAB
 from underlay.config.files import load_testbed
 from underlay.config.job import load_job
+from underlay.config.testbed import cast_at
 from underlay.errors import InputError
 
 HEADER = "location,su1_x_m,su1_y_m,su2_x_m,su2_y_m\n"
@@ -67,4 +68,4 @@ def test_a_testbeds_locations_can_come_from_a_table(tmp_path):
     (tmp_path / "lab.yaml").write_text(LAB + "locations: marks.csv")
     testbed = load_testbed(tmp_path / "lab.yaml")
     assert testbed.locations[1].prompt == "By the door"
-    assert [testbed.node_for("su1", location) for location in (1, 2)] == ["su1", "su2"]
+    assert [cast_at(location, ["su1"], testbed)["su1"] for location in (1, 2)] == ["su1", "su2"]

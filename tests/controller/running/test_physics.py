@@ -61,6 +61,15 @@ def test_a_leak_that_is_too_faint_to_measure_is_marked_as_a_bound():
     assert faint.beta_tx_raw_db < faint.beta_tx_db < strong.beta_tx_db
 
 
+def test_power_control_gives_up_no_power_against_the_carriers_leak():
+    beside_pu2 = [{"transmitter_m": [14, 7.5], "receiver_m": [10, 10]}]
+    (measured,) = raw(emulator__floor_plan__locations=beside_pu2, **SHORT)
+    (row,) = analyse(measured)[0].rows
+    assert row.leak_over_noise_db > 10
+    assert sum(each.kind == "leak" for each in measured.rounds) < 4
+    assert row.power_dbm > 15 - 3 * row.leak_over_noise_db
+
+
 def test_radios_without_noise_still_give_figures():
     (row,) = rows(emulator__without_flaws="noise", **FULL_POWER)
     assert row.snr_db > 60

@@ -132,8 +132,8 @@ def test_the_example_primary_can_be_harmed():
         ("secondary.precoder", "notanumber", "returned NaN", "su1"),
         ("secondary.precoder", "tooloud", "returned a power of 17.9", "su1"),
         ("primary.waveform", "loudprimary", "returned a power of 100", "pu2"),
-        ("secondary.receiver", "raises", "the receiver raises raised KeyError", "su2"),
-        ("secondary.receiver", "wrongshape", "not a list of Frame", "su2"),
+        ("secondary.receiver", "raises", "the receiver raises raised KeyError", None),
+        ("secondary.receiver", "wrongshape", "not a list of Frame", None),
     ],
 )
 def test_a_faulty_one_fails_its_point_and_sends_nothing(monkeypatch, key, name, words, silent):
@@ -149,7 +149,8 @@ def test_a_faulty_one_fails_its_point_and_sends_nothing(monkeypatch, key, name, 
     with closing(Bench(BenchOrder(None, job.node_antennas(), Claim("a test")))) as bench:
         bench.open()
         assert words in bench.measure(job.points[0]).failure
-        assert silent not in {burst.node for burst in bench._air.bursts()}
+        senders = {burst.node for burst in bench._air.bursts()}
+    assert silent not in senders if silent else "su1" in senders  # A receiver has nothing to send.
     eventually(lambda: not any(thread.name.startswith("the precoder") for thread in threading.enumerate()))
 
 

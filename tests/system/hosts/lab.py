@@ -9,12 +9,12 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import psutil
 
+from tests.commands import eventually
 from tests.needs import need, need_program
 from tests.system.hosts.image import debian_root
 from tests.system.namespaces import Namespace
@@ -22,14 +22,6 @@ from tests.system.namespaces import Namespace
 USER = "researcher"
 CONTROLLER_ADDRESS = "10.77.0.1"
 APT_SOURCE = "deb [trusted=yes] file:/srv/apt ./"
-
-
-def wait_until(condition, what, timeout_s=120):
-    deadline = time.monotonic() + timeout_s
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.1)
-    return result
 
 
 def _cgroup_root():
@@ -58,8 +50,8 @@ class Host:
             self._unshare = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=console, stderr=console, start_new_session=True
             )
-        self._pid = wait_until(self._systemd_pid, "systemd")
-        wait_until(lambda: self.run("systemctl is-active -q multi-user.target || echo no") == "", "the boot")
+        self._pid = eventually(self._systemd_pid)
+        eventually(lambda: self.run("systemctl is-active -q multi-user.target || echo no") == "")
 
     def _systemd_pid(self):
         assert self._unshare.poll() is None, (self._state / "console").read_text()
@@ -71,7 +63,7 @@ class Host:
             return
         self._unshare.kill()
         self._unshare.wait()
-        wait_until(lambda: "populated 0" in (self._cgroup / "cgroup.events").read_text(), "the host's end")
+        eventually(lambda: "populated 0" in (self._cgroup / "cgroup.events").read_text())
         for folder, _, _ in os.walk(self._cgroup, topdown=False):
             Path(folder).rmdir()
 

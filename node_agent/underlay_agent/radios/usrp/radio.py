@@ -9,11 +9,11 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import Future
 from dataclasses import asdict
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from underlay_agent.radios.base import RadioError, Samples, TransientRadioError, Tuning
+from underlay_agent.radios.base import RadioError, Samples, TransientRadioError, Tuning, failed
 from underlay_agent.radios.usrp.driver import Driver
 from underlay_agent.radios.usrp.findings import buffer_bytes, buffer_findings, device_findings
 from underlay_agent.radios.usrp.locks import lock_device
@@ -23,7 +23,6 @@ from underlay_proto.limits import MAX_ROUND_SAMPLES
 from underlay_proto.usrp_settings import VIRTUAL_DEVICE_NAME, UsrpSettings
 
 PPS_WAIT_S = 1.5
-Result = TypeVar("Result")
 
 
 def _worker_settings(settings: UsrpSettings) -> dict[str, Any]:
@@ -71,12 +70,11 @@ class UsrpRadio:
             ],
         )
 
-    def configure(self, tuning: Tuning) -> bool:
+    def configure(self, tuning: Tuning) -> None:
         self._rate_hz = None
         self._busy_until_ns = {}
-        changed = self._live_driver().call("configure", tuning=asdict(tuning))
+        self._live_driver().call("configure", tuning=asdict(tuning))
         self._rate_hz = tuning.sample_rate_hz
-        return changed
 
     def now_ns(self) -> int:
         return self._live_driver().call("now") + self._offset_ns
@@ -100,13 +98,13 @@ class UsrpRadio:
                 raise RadioError("a burst needs one row of samples for each antenna")
             return self._queue("transmit", start_ns, samples.shape[1], antennas, samples)[0]
         except RadioError as error:
-            return _failed(error)
+            return failed(error)
 
     def receive(self, start_ns: int, count: int, antennas: Sequence[int]) -> Future[Samples]:
         try:
             done, samples = self._queue("receive", start_ns, count, antennas, None)
         except RadioError as error:
-            return _failed(error)
+            return failed(error)
         capture: Future[Samples] = Future()
         capture.set_running_or_notify_cancel()
 
@@ -216,9 +214,3 @@ class UsrpRadio:
         flusher = threading.Thread(target=reopen, name="uhd-flusher", daemon=True)
         flusher.start()
         self._flusher = flusher
-
-
-def _failed(error: RadioError) -> Future[Result]:
-    future: Future[Result] = Future()
-    future.set_exception(error)
-    return future

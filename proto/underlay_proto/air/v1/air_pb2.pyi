@@ -87,12 +87,9 @@ class DriveResponse(_message.Message):
     DONE_FIELD_NUMBER: _builtins.int
     FAILURE_FIELD_NUMBER: _builtins.int
     ATTACHED_FIELD_NUMBER: _builtins.int
-    CHAINS_CHANGED_FIELD_NUMBER: _builtins.int
     CLOCK_FIELD_NUMBER: _builtins.int
     SAMPLES_FIELD_NUMBER: _builtins.int
     id: _builtins.int
-    chains_changed: _builtins.bool
-    """Answers Configure."""
     samples: _builtins.bytes
     """Part of a capture, laid out as in a request. Done follows the last part."""
     @_builtins.property
@@ -110,15 +107,14 @@ class DriveResponse(_message.Message):
         done: Global___Done | None = ...,
         failure: Global___Failure | None = ...,
         attached: Global___Attached | None = ...,
-        chains_changed: _builtins.bool = ...,
         clock: Global___ClockReading | None = ...,
         samples: _builtins.bytes = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["attached", b"attached", "chains_changed", b"chains_changed", "clock", b"clock", "done", b"done", "failure", b"failure", "result", b"result", "samples", b"samples"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["attached", b"attached", "clock", b"clock", "done", b"done", "failure", b"failure", "result", b"result", "samples", b"samples"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attached", b"attached", "chains_changed", b"chains_changed", "clock", b"clock", "done", b"done", "failure", b"failure", "id", b"id", "result", b"result", "samples", b"samples"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attached", b"attached", "clock", b"clock", "done", b"done", "failure", b"failure", "id", b"id", "result", b"result", "samples", b"samples"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_result: _TypeAlias = _typing.Literal["done", "failure", "attached", "chains_changed", "clock", "samples"]  # noqa: Y015
+    _WhichOneofReturnType_result: _TypeAlias = _typing.Literal["done", "failure", "attached", "clock", "samples"]  # noqa: Y015
     _WhichOneofArgType_result: _TypeAlias = _typing.Literal["result", b"result"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_result) -> _WhichOneofReturnType_result | None: ...
 

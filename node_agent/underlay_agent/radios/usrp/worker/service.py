@@ -109,17 +109,15 @@ class Service:
         self._device.clock.set_at_next_pps(time_ns)
         self._boards_checked = False
 
-    def configure(self, tuning: Message) -> bool:
+    def configure(self, tuning: Message) -> None:
         self.stop()
         self._device.check_references()
-        changed = tuning != self._tuning
-        if changed:
+        if tuning != self._tuning:
             self._tuning = None
             self._device.tune(tuning)
             self._restart_streams()
         self._device.check_synthesizers()
         self._tuning = tuning
-        return changed
 
     def stop(self) -> None:
         if self._jobs:

@@ -77,11 +77,18 @@ def directions() -> Iterator[Line]:
 
 
 def sensing() -> Iterator[Line]:
-    for antennas, spread in ((3, 0.5), (2, 0.5)):
-        case = {"locations": "1-3", "secondary.antennas": antennas, "primary.traffic.burst_spread": spread}
+    for antennas, burst_ms, spread in ((3, 20, 0.5), (2, 20, 0.5), (2, 60, 0.1)):
+        case = {
+            "locations": "1-3",
+            "secondary.antennas": antennas,
+            "primary.traffic.burst_s": burst_ms / 1000,
+            "primary.traffic.burst_spread": spread,
+            # As many bursts to learn from, however long they are.
+            "measure.learning_s": 0.025 * burst_ms,
+        }
         blind, told = (rows("sensing", case | {"secondary.knows_schedule": flag}) for flag in (False, True))
         blind_mbps, told_mbps = mean(blind, "goodput_mbps"), mean(told, "goodput_mbps")
-        name = f"{antennas} antennas, bursts of 20 to {20 * (1 + spread):g} ms"
+        name = f"{antennas} antennas, bursts of {burst_ms} to {burst_ms * (1 + spread):g} ms"
         share = blind_mbps / told_mbps
         yield f"{name}: {blind_mbps:.2f} Mb/s, {share:.0%} of the informed {told_mbps:.2f}", share >= 0.8
         yield traffic_harm(blind)

@@ -2,8 +2,6 @@
 
 import os
 import re
-import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -11,34 +9,34 @@ import pytest
 
 from tests.commands import BIN, QUICK, table
 from tests.needs import ROOT, need_program
+from tests.system.newcomer import borrow_kernels, code_blocks, copy_tracked_files, run
+from underlay.provisioning.release import pack_release
 
 pytestmark = pytest.mark.system
 
 
-def run(*argv, **options):
-    done = subprocess.run(list(map(str, argv)), capture_output=True, text=True, check=False, **options)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+PACK = """
+import sys, underlay_agent
+from pathlib import Path
+from underlay.provisioning.release import pack_release
+from underlay.shipped import shipped_folder
+site = Path(sys.prefix)
+assert site in Path(underlay_agent.__file__).parents and site in shipped_folder("playbooks").parents
+assert (shipped_folder("playbooks") / "roles/underlay/library/underlay_survey.py").exists()
+print(pack_release(Path.cwd()).digest)
+"""
 
 
-def borrow_kernels(venv):
-    """Save a minute of compiling. Numba trusts its cache for a source file with the same content."""
-    (installed,) = venv.glob("lib/*/site-packages/underlay_phy")
-    for path in (source := ROOT / "phy" / "underlay_phy").rglob("*"):
-        twin = installed / path.relative_to(source)
-        if path.suffix in (".nbi", ".nbc"):
-            twin.parent.mkdir(exist_ok=True)
-            shutil.copy(path, twin)
+def install(environment, *arguments):
+    run(BIN / "uv", "pip", "install", "--quiet", "--compile-bytecode", *arguments, env=environment)
+    borrow_kernels(*Path(environment["VIRTUAL_ENV"]).glob("lib/*/site-packages/underlay_phy"))
 
 
 @pytest.fixture(scope="module")
 def clone(tmp_path_factory):
     """A repository of the files that the checkout tracks, as they are now."""
     git, top = need_program("git", "git"), tmp_path_factory.mktemp("clone")
-    for name in run(git, "ls-files", cwd=ROOT).splitlines():
-        if (ROOT / name).exists():
-            (top / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(ROOT / name, top / name)
+    copy_tracked_files(top)
     identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
     for arguments in (["init"], ["add", "."], [*identity, "commit", "--message", "All"]):
         run(git, *arguments, cwd=top)
@@ -52,26 +50,14 @@ def user(clone, tmp_path_factory):
     run(BIN / "uv", "build", "--quiet", "--wheel", "--out-dir", wheels, clone)
     run(BIN / "uv", "venv", "--quiet", "--python", sys.executable, venv)
     environment = os.environ | {"PATH": f"{venv}/bin:/usr/bin:/bin", "VIRTUAL_ENV": str(venv)}
-    pins = ["--constraint", ROOT / "requirements" / "dev.txt"]
-    run(
-        BIN / "uv",
-        "pip",
-        "install",
-        "--quiet",
-        "--compile-bytecode",
-        *pins,
-        "pandas",
-        *wheels.glob("*.whl"),
-        env=environment,
-    )
-    borrow_kernels(venv)
+    install(environment, "--constraint", ROOT / "requirements" / "dev.txt", "pandas", *wheels.glob("*.whl"))
     return {"cwd": home, "env": environment}
 
 
 def follow(page, user):
     """Write each block that starts with a file's name, and run each block of commands or Python."""
     printed = ""
-    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
+    for language, block in code_blocks(page):
         if named := re.match(r"# (\S+\.\w+)\n", block):
             path = user["cwd"] / named[1]
             path.parent.mkdir(exist_ok=True)
@@ -96,18 +82,13 @@ def test_writing_a_precoder_and_comparing_it(user):
     assert "mine" in (user["cwd"] / "compared" / "report.html").read_text()
 
 
-def test_installing_from_a_git_url(user, clone):
-    run(
-        BIN / "uv",
-        "pip",
-        "install",
-        "--quiet",
-        "--reinstall-package",
-        "underlay",
-        f"git+file://{clone}",
-        **user,
-    )
-    borrow_kernels(Path(user["env"]["VIRTUAL_ENV"]))
+def test_hosts_get_from_a_wheel_what_they_get_from_the_checkout(user, tmp_path):
+    assert run("python", "-c", PACK, **user).strip() == pack_release(tmp_path).digest
+
+
+def test_installing_from_a_git_url(user, clone, tmp_path):
+    install(user["env"], "--reinstall-package", "underlay", f"git+file://{clone}")
+    assert run("python", "-c", PACK, **user).strip() == pack_release(tmp_path).digest
     assert "git+file://" in run(BIN / "uv", "pip", "freeze", **user)
     run("underlay", "run", "paper-1x2", "--locations", "1", *QUICK, "--out", "from-git", **user)
     assert [row["status"] for row in table(user["cwd"] / "from-git")] == ["ok", "ok"]

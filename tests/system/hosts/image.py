@@ -13,7 +13,7 @@ from tests.needs import need, need_program
 CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "underlay-tests"
 SUITE = os.environ.get("UNDERLAY_TEST_SUITE", "bookworm")
 INSTALLED = "systemd,systemd-sysv,dbus,openssh-server,python3,python3-apt,sudo,iproute2"
-OFFERED = "chrony python3-uhd python3-venv uhd-host"
+OFFERED = "chrony make python3-uhd python3-venv uhd-host"
 
 
 def mirror():
@@ -24,7 +24,7 @@ def mirror():
 
 
 def debian_root():
-    """A bare system, with the packages that provisioning asks for waiting in /srv/apt."""
+    """A bare system, with the packages that provisioning and the README ask for waiting in /srv/apt."""
     recipe = hashlib.sha256(f"{INSTALLED} {OFFERED}".encode()).hexdigest()[:8]
     root = CACHE / f"{SUITE}-{recipe}"
     CACHE.mkdir(parents=True, exist_ok=True)

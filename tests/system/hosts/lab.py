@@ -83,6 +83,11 @@ class Host:
         }
         return {path: status.st_ctime_ns for path, status in written.items() if not path.startswith(volatile)}
 
+    def receive(self, folder):
+        """Copy what `folder` holds into the user's home."""
+        shutil.copytree(folder, f"/proc/{self._pid}/root/home/{USER}", dirs_exist_ok=True)
+        self.run(f"chown --recursive {USER}: ~{USER}")
+
     def run(self, script, stdin=""):
         """The output of a shell script, run by root on the host."""
         command = ["nsenter", "--target", str(self._pid), "--mount", "--pid", "--uts", "--ipc", "--net"]

@@ -77,7 +77,7 @@ def directions() -> Iterator[Line]:
 
 
 def sensing() -> Iterator[Line]:
-    for antennas, burst_ms, spread in ((3, 20, 0.5), (2, 20, 0.5), (2, 60, 0.1)):
+    for antennas, burst_ms, spread in ((3, 20, 0.5), (2, 20, 0.5), (2, 40, 0.1)):
         case = {
             "locations": "1-3",
             "secondary.antennas": antennas,

@@ -12,6 +12,7 @@ import tomllib
 from importlib.metadata import version
 
 import pytest
+from packaging.requirements import Requirement
 
 from tests.needs import ROOT
 from tests.system.hosts.image import CACHE
@@ -24,18 +25,21 @@ README = ROOT / "README.md"
 IS_WHOLE = bool(os.environ.get("UNDERLAY_TEST_WHOLE"))
 
 
-def download_wheels(folder):
+def download_wheels(folder, python):
+    """For the host's version of Python, which need not be ours."""
+    there = {"python_full_version": python, "python_version": python.rpartition(".")[0]}
+    pins = map(Requirement, (ROOT / "requirements" / "dev.txt").read_text().splitlines())
+    wanted = [f"{pin.name}{pin.specifier}" for pin in pins if not pin.marker or pin.marker.evaluate(there)]
     builders = tomllib.loads((ROOT / "pyproject.toml").read_text())["build-system"]["requires"]
     download = [sys.executable, "-m", "pip", "download", "--quiet", "--only-binary=:all:", "--dest", folder]
-    download += ["--cache-dir", CACHE / "pip"]
-    run(*download, "--no-deps", "--requirement", ROOT / "requirements" / "dev.txt", f"uv=={version('uv')}")
+    download += ["--cache-dir", CACHE / "pip", "--python-version", python]
+    run(*download, "--no-deps", *wanted, f"uv=={version('uv')}")
     run(*download, *builders, "editables")
 
 
 def test_the_two_commands_work_on_a_bare_host(tmp_path):
     home = tmp_path / "home"
     copy_tracked_files(home / "underlay")
-    download_wheels(home / "wheels")
     wheels = f"/home/{USER}/wheels"
     settings = {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": wheels, "UV_OFFLINE": "1", "UV_FIND_LINKS": wheels}
     if not IS_WHOLE:
@@ -47,6 +51,7 @@ def test_the_two_commands_work_on_a_bare_host(tmp_path):
 
     with Lab(tmp_path) as lab:
         host = lab.add_host("laptop")
+        download_wheels(home / "wheels", host.run("python3 --version").split()[1])
         host.receive(home)
         host.run(
             f"echo '{APT_SOURCE}' > /etc/apt/sources.list; apt-get update\n"

@@ -11,7 +11,7 @@ from tests.system.usrp_bench import LEAD_NS, MS, PAIR, TUNING, assert_works, ben
 from underlay_agent.radios.base import RadioError, TransientRadioError
 from underlay_agent.radios.usrp import UsrpRadio
 from underlay_emulator.air import ChainTuning
-from underlay_emulator.n210 import Fault
+from underlay_emulator.n210 import Fault, packets, transmitter
 
 pytestmark = [pytest.mark.system, pytest.mark.real_time]
 SAMPLE_NS = 200
@@ -205,6 +205,21 @@ def test_an_abandoned_capture_is_not_taken_for_the_next(radio):
     radio.stop()
     with pytest.raises(RadioError, match="stopped"):
         abandoned.result(0)
+    assert_works(radio)
+
+
+def test_a_flow_report_that_crosses_a_stop_does_not_block_the_next_burst(lab, radio, monkeypatch):
+    clear = transmitter.Transmitter.clear
+
+    def report_then_clear(self):
+        if self._consumed != packets.WORD:
+            self._report(lab.air.now_ns(), transmitter.FLOW)
+        clear(self)
+
+    assert_works(radio)
+    monkeypatch.setattr(transmitter.Transmitter, "clear", report_then_clear)
+    exchange(radio, lead_ns=100 * LEAD_NS)
+    radio.stop()
     assert_works(radio)
 
 

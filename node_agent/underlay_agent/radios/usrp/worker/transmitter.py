@@ -29,6 +29,10 @@ class Transmitter:
     def __init__(self, device: Device, crew: Crew) -> None:
         self.crew = crew
         self._clock = device.clock
+        # UHD resets its flow control before it clears the device. A report from in between would block the
+        # streamer for good, so the first one only makes the device fall quiet.
+        for channel in device.channels:
+            device.usrp.get_tx_stream(stream_args(channel))
         self._streamers = [device.usrp.get_tx_stream(stream_args(channel)) for channel in device.channels]
         self._feeds = [crew.hire(partial(self._send, antenna)) for antenna in range(len(self._streamers))]
         self._watch = crew.hire(self._await_acks)

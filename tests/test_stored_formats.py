@@ -1,11 +1,11 @@
 """What format version 1 stored. Every later version must open it whole, so never regenerate these files."""
 
-import csv
 import shutil
 
 import pytest
 
 import underlay
+from tests.commands import table
 from tests.measuring import rows
 from tests.needs import ROOT
 from underlay.report import write_report
@@ -14,14 +14,9 @@ from underlay.running.run import Observer, RunOptions, resume_run
 FIXTURES = ROOT / "tests" / "fixtures"
 
 
-def stored_table(folder):
-    with (folder / "results.csv").open(newline="") as file:
-        return list(csv.DictReader(file))
-
-
 def test_a_results_folder_loads_reports_and_resumes(tmp_path):
     folder = shutil.copytree(FIXTURES / "results-v1", tmp_path / "old")
-    before = stored_table(folder)
+    before = table(folder)
     results = underlay.load(folder)
     assert [(row["primary"], row["evm_db"]) for row in results] == [
         (row["primary"], float(row["evm_db"])) for row in before
@@ -29,11 +24,11 @@ def test_a_results_folder_loads_reports_and_resumes(tmp_path):
     assert len(results.points[0].detail.spectra["leak, precoded"].density_db) == 256
     assert "paper-1x2" in write_report([folder]).read_text()
     assert resume_run(folder, RunOptions(), Observer()).record.ended == "done"
-    assert [{column: row[column] for column in before[0]} for row in stored_table(folder)] == before
+    assert [{column: row[column] for column in before[0]} for row in table(folder)] == before
 
 
 def test_a_recorded_room_replays():
-    stored = stored_table(FIXTURES / "results-v1")[1]
+    stored = table(FIXTURES / "results-v1")[1]
     (row,) = rows(
         emulator__channels=FIXTURES / "room-v1.npz", primary__waveform="cdma", measure__burst_s=0.004
     )

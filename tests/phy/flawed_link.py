@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-
-def gaussian(rng, *shape):
-    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+from tests.phy.scenes import gaussian
 
 
 def error_db(estimate, truth):

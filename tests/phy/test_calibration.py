@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.phy.flawed_link import Paths, error_db, gaussian, hear
+from tests.phy.flawed_link import Paths, error_db, hear
+from tests.phy.scenes import gaussian
 from underlay_phy.calibration import calibrate
 from underlay_phy.sounding import SoundingError, sounding
 

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.phy.flawed_link import Paths, gaussian, hear
+from tests.phy.flawed_link import Paths, hear
+from tests.phy.scenes import gaussian
 from underlay_phy.primaries import PRIMARIES
 from underlay_phy.spectrum import band_power, power_spectrum
 from underlay_phy.wifi import encode

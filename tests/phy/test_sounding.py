@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, signal
 
-from tests.phy.flawed_link import Paths, error_db, gaussian, hear
+from tests.phy.flawed_link import Paths, error_db, hear
+from tests.phy.scenes import gaussian
 from underlay_phy.sounding import SoundingError, estimate_channel, sounding
 
 FREQUENCIES = np.fft.fftfreq(256)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.phy.flawed_link import gaussian
+from tests.phy.scenes import gaussian
 from underlay_phy.spectrum import band_power, power_spectrum
 
 

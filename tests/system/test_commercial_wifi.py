@@ -2,12 +2,10 @@
 
 import json
 import subprocess
-import sys
-import time
-from contextlib import ExitStack, contextmanager
 
 import pytest
 
+from tests.commands import Command, journal, underlay
 from tests.needs import need_program
 from tests.system.namespaces import Namespace
 from underlay_agent.radios.base import RadioError
@@ -78,15 +76,6 @@ def test_a_missing_or_idle_interface_is_named(ends):
             WifiAdapter(WifiSettings(interface="wlan9")).describe()
 
 
-@contextmanager
-def running(command):
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        try:
-            yield
-        finally:
-            process.terminate()
-
-
 def test_adapters_play_the_primary_of_an_experiment(tmp_path):
     """Agents serve on loopback only, so both ends of the pair lie in one namespace."""
     radio = {"kind": "wifi", "load_mbps": 2, "margin_s": 0.05}
@@ -108,7 +97,7 @@ def test_adapters_play_the_primary_of_an_experiment(tmp_path):
     }
     for name, content in (("testbed", testbed), ("experiment", experiment)):
         (tmp_path / f"{name}.yaml").write_text(json.dumps(content))
-    with Namespace() as lab, ExitStack() as started:
+    with Namespace() as lab:
         lab.ip("link add wlan1 type veth peer name wlan2")
         for end in (1, 2):
             lab.ip(f"address add 10.77.0.{end}/24 dev wlan{end}")
@@ -117,25 +106,13 @@ def test_adapters_play_the_primary_of_an_experiment(tmp_path):
             lab.command("sh", "-c", "echo 1 > /proc/sys/net/ipv4/conf/all/accept_local"), check=True
         )
         filter_arrivals(lab, 'iifname "wlan2" udp dport 50100 numgen inc mod 4 == 3 drop')
-        underlay = lab.command(sys.executable, "-m", "underlay")
-        started.enter_context(running([*underlay, "emulate", tmp_path / "testbed.yaml"]))
-        deadline_s = time.monotonic() + 120
-        while (
-            doctor := subprocess.run(
-                [*underlay, "doctor", tmp_path / "testbed.yaml"], capture_output=True, text=True
-            )
-        ).returncode:
-            assert time.monotonic() < deadline_s, doctor.stdout
-            time.sleep(2)
-        files = [
-            tmp_path / "experiment.yaml",
-            "--testbed",
-            tmp_path / "testbed.yaml",
-            "--out",
-            tmp_path / "out",
-        ]
-        subprocess.run([*underlay, "run", *files], check=True)
-    (row,) = json.loads((tmp_path / "out" / "points.jsonl").read_text().splitlines()[-1])["rows"]
+        inside = {"prefix": lab.command(), "cwd": tmp_path}
+        with Command("emulate", "testbed.yaml", **inside) as served:
+            assert any(line.startswith("Try:") for line in served.stdout)
+            underlay("doctor", "testbed.yaml", **inside)
+            underlay("run", "experiment.yaml", "--testbed", "testbed.yaml", "--out", "out", **inside)
+
+    (row,) = journal(tmp_path / "out")[-1]["rows"]
     assert 90 <= row["primary_packets"] <= 100
     assert row["primary_pdr"] == pytest.approx(0.75, abs=0.015)
     assert row["primary_pdr_alone"] == pytest.approx(0.75, abs=0.015)

@@ -1,6 +1,5 @@
 """The life of a testbed on two throwaway hosts. The tests run in order, each from where the last left off."""
 
-import csv
 import json
 import os
 import re
@@ -12,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import underlay_proto
-from tests.commands import eventually
+from tests.commands import eventually, table
 from tests.controller.provisioning.installed import install
 from tests.system.hosts.image import CACHE
 from tests.system.hosts.lab import USER, Lab
@@ -171,8 +170,7 @@ def test_doctor_is_clean_and_an_experiment_runs(site, air):
     compiled = site.beta.run(kernels)
     site.experiment(results)
     assert site.beta.run(kernels) == compiled, "an agent had to compile a kernel"
-    with (results / "results.csv").open(encoding="utf-8-sig") as table:
-        rows = list(csv.DictReader(table))
+    rows = table(results)
     assert {row["status"] for row in rows} == {"ok"}
     assert all(float(row["beta_tx_db"]) > 10 for row in rows)
     assert not any(b"PRIVATE KEY" in file.read_bytes() for file in results.rglob("*") if file.is_file())

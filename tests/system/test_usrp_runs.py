@@ -1,6 +1,5 @@
 """The commands that a lab types, with the controller, four agents, the real libuhd and six virtual N210s."""
 
-import csv
 import json
 import signal
 import subprocess
@@ -11,6 +10,7 @@ import psutil
 import pytest
 
 from tests import measuring
+from tests.commands import journal, table
 from tests.needs import ROOT
 from tests.system.namespaces import Namespace
 from tests.system.usrp_bench import SYSTEM_PYTHON, need_uhd
@@ -56,8 +56,7 @@ class Terminal:
         return {(check["node"], check["subject"]): check for check in checks if not check["ok"]}
 
     def rows(self, name):
-        with (self.folder / name / "results.csv").open(encoding="utf-8-sig") as file:
-            return {(row["location"], row["primary"]): row for row in csv.DictReader(file)}
+        return {(row["location"], row["primary"]): row for row in table(self.folder / name)}
 
 
 @pytest.fixture
@@ -81,8 +80,7 @@ def test_the_paper_runs_through_libuhd_as_on_the_direct_emulator(terminal):
         for figure in ("beta_tx_db", "evm_db"):
             print(point, figure, getattr(direct[point], figure), row[figure])
             assert float(row[figure]) == pytest.approx(getattr(direct[point], figure), abs=3)
-    journal = (terminal.folder / "uhd" / "points.jsonl").read_text().splitlines()
-    retries = str([json.loads(line)["retries"] for line in journal])
+    retries = str([entry["retries"] for entry in journal(terminal.folder / "uhd")])
     assert "su2: 127.0.13.2: packets of a capture were lost" in retries
     assert "pu1: a burst reached the device late" in retries
 

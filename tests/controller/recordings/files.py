@@ -6,7 +6,7 @@ import numpy as np
 import typer
 from typer.testing import CliRunner
 
-from tests.phy.flawed_link import gaussian
+from tests.phy.scenes import gaussian
 from underlay.cli.decode import decode
 from underlay_phy.wifi import encode, with_fcs
 

@@ -9,7 +9,7 @@ import pytest
 from scipy import signal
 
 from tests.controller.recordings.files import air, decoded, run_decode, write_pair
-from tests.phy.flawed_link import gaussian
+from tests.phy.scenes import gaussian
 from underlay.errors import InputError, RunError
 from underlay.recordings import read_recording, write_recording
 

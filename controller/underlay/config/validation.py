@@ -51,6 +51,10 @@ def _cause(model: type[BaseModel], path: KeyPath, fault: ErrorDetails) -> str:
         return "missing; add it"
     if fault["type"] == "model_type":
         return "must hold keys and their values, each on an indented line"
+    if fault["type"] == "too_long":
+        return f"has more entries than the limit of {fault['ctx']['max_length']:,}"
+    if fault["type"] == "too_short":
+        return "must not be empty"
     if fault["type"] == "string_pattern_mismatch" and "a-z0-9_-" in fault["msg"]:
         return f"{fault['input']!r:.60} is not a name; use up to 32 letters, digits, - and _"
     if path == ("version",):
@@ -83,7 +87,10 @@ def validate(model: type[_Model], document: Document) -> _Model:
     try:
         return model.model_validate(document.data)
     except ValidationError as error:
-        faults = [_describe(model, document, fault) for fault in error.errors()[:_MOST_SHOWN]]
-        if error.error_count() > _MOST_SHOWN:
-            faults.append(f"and {error.error_count() - _MOST_SHOWN} more")
+        # A list whose only entries are wrong is also called too short, which would mislead.
+        found = [fault for fault in error.errors() if fault["type"] != "too_short" or not fault["input"]]
+        found = found or error.errors()
+        faults = [_describe(model, document, fault) for fault in found[:_MOST_SHOWN]]
+        if len(found) > _MOST_SHOWN:
+            faults.append(f"and {len(found) - _MOST_SHOWN} more")
         raise InputError("\n".join(faults)) from None

@@ -221,6 +221,20 @@ def test_what_a_testbed_cannot_or_may_not_do_is_refused(load, experiment, lab, m
         load(experiment, lab)
 
 
+@pytest.mark.parametrize(
+    ("devices", "message"),
+    [
+        ("[]", "devices: must not be empty"),
+        (str([f"192.168.10.{n}" for n in range(2, 11)]), "devices: has more entries than the limit of 8"),
+        ("[nowhere]", "IPv4 address"),
+    ],
+)
+def test_a_list_gets_one_complaint(load, devices, message):
+    with pytest.raises(InputError, match=message) as raised:
+        load("seed: 1", LAB.replace("[192.168.10.2]", devices))
+    assert len(str(raised.value).splitlines()) == 1
+
+
 WORDS = st.sampled_from(
     ["seed", "secondary", "antennas", "sweep", "locations", "emulator", "floor_plan", "<<", "2"]
 )

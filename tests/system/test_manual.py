@@ -1,5 +1,6 @@
 """Following the manual, in a fresh environment outside the checkout."""
 
+import filecmp
 import os
 import re
 import sys
@@ -23,13 +24,19 @@ from underlay.shipped import shipped_folder
 site = Path(sys.prefix)
 assert site in Path(underlay_agent.__file__).parents and site in shipped_folder("playbooks").parents
 assert (shipped_folder("playbooks") / "roles/underlay/library/underlay_survey.py").exists()
-print(pack_release(Path.cwd()).digest)
+print(pack_release(Path.cwd()).wheels[0])
 """
 
 
 def install(environment, *arguments):
     run(BIN / "uv", "pip", "install", "--quiet", "--compile-bytecode", *arguments, env=environment)
     borrow_kernels(*Path(environment["VIRTUAL_ENV"]).glob("lib/*/site-packages/underlay_phy"))
+
+
+def assert_packs_as_the_checkout_does(user, folder):
+    """Underlay's own wheel only, since the user may have installed a plug-in too."""
+    theirs = Path(run("python", "-c", PACK, **user).strip())
+    assert filecmp.cmp(theirs, pack_release(folder).wheels[0], shallow=False)
 
 
 @pytest.fixture(scope="module")
@@ -83,12 +90,12 @@ def test_writing_a_precoder_and_comparing_it(user):
 
 
 def test_hosts_get_from_a_wheel_what_they_get_from_the_checkout(user, tmp_path):
-    assert run("python", "-c", PACK, **user).strip() == pack_release(tmp_path).digest
+    assert_packs_as_the_checkout_does(user, tmp_path)
 
 
 def test_installing_from_a_git_url(user, clone, tmp_path):
     install(user["env"], "--reinstall-package", "underlay", f"git+file://{clone}")
-    assert run("python", "-c", PACK, **user).strip() == pack_release(tmp_path).digest
+    assert_packs_as_the_checkout_does(user, tmp_path)
     assert "git+file://" in run(BIN / "uv", "pip", "freeze", **user)
     run("underlay", "run", "paper-1x2", "--locations", "1", *QUICK, "--out", "from-git", **user)
     assert [row["status"] for row in table(user["cwd"] / "from-git")] == ["ok", "ok"]

@@ -1,8 +1,7 @@
 """Following a primary link that keeps no schedule, from its spatial signatures alone.
 
-A node with one antenna fills one direction of the listener's array in each part of the band. That direction
-is its signature. A block of samples belongs to an end if it has little more power outside the end's signature
-than outside its own strongest direction, which is what noise alone leaves there.
+A block of samples belongs to an end if it has little more power outside the end's signature than outside its
+own strongest direction, which is what noise alone leaves there.
 """
 
 from collections import deque
@@ -11,18 +10,13 @@ from statistics import median
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from underlay_phy.arrays import Complex
+from underlay_phy.signatures import BLOCK_SAMPLES, blocks_of, share_outside, signature_of, stepped
 
-BLOCK_SAMPLES = 256
 FEWEST_BURSTS = 4
 """So many must be heard from start to end before any length is expected of the next."""
 
-_BANDS, _BINS_A_BAND = 13, 16  # the middle of the band; its edges hold aliases
-_BINS = np.arange(_BANDS * _BINS_A_BAND) - _BANDS * _BINS_A_BAND // 2
-_EDGE = np.minimum(np.arange(BLOCK_SAMPLES), np.arange(BLOCK_SAMPLES)[::-1]) + 0.5
-_TAPER = (np.sin(np.pi / 2 * np.minimum(_EDGE / 32, 1)) ** 2).astype(np.float32)
 _MOST_IMPURITY = 0.05
 _LEAST_TOLERANCE = 0.003
 _DRIFT_TOLERANCE = 0.0005  # a null goes stale long before its end is hard to recognise
@@ -42,8 +36,7 @@ class _Block(NamedTuple):
     impurity: float  # the share of its power outside its signature
 
     def matches(self, signature: Complex, tolerance: float = _LEAST_TOLERANCE) -> bool:
-        inside = np.einsum("fm,fmn,fn->", signature.conj(), self.covariance, signature).real
-        return bool(1 - inside < 2.5 * self.impurity + tolerance)
+        return share_outside(self.covariance, signature) < 2.5 * self.impurity + tolerance
 
 
 @dataclass(eq=False)
@@ -82,8 +75,7 @@ class End:
         if block.impurity <= 4 * self.impurity:
             self.covariance = 0.75 * self.covariance + 0.25 * block.covariance
             # One step of the power method is enough to follow it.
-            stepped = (self.covariance @ self.signature[:, :, None])[:, :, 0]
-            self.signature = stepped / (np.linalg.norm(stepped, axis=1, keepdims=True) + 1e-300)
+            self.signature = stepped(self.covariance, self.signature)
             self.blocks.append(block._replace(signature=self.signature))
 
     def overheard(self) -> Complex:
@@ -122,25 +114,10 @@ class Sensor:
 
     def hear(self, start_ns: int, samples: Complex) -> None:
         """Take (antennas, samples), in order of time. What is left over after whole blocks is ignored."""
-        count = samples.shape[1] // BLOCK_SAMPLES
-        blocks = samples[:, : count * BLOCK_SAMPLES].reshape(len(samples), count, BLOCK_SAMPLES)
-        blocks = (blocks - blocks.mean(axis=2, keepdims=True)) * _TAPER
-        spectra = fft.fft(blocks)[..., _BINS].reshape(len(samples), count, _BANDS, _BINS_A_BAND)
-        spectra = spectra.transpose(1, 2, 0, 3).astype(np.complex128)
-        covariances = spectra @ spectra.conj().swapaxes(2, 3)
-        covariances /= np.einsum("bfmm->b", covariances).real[:, None, None, None] + 1e-300
-        levels, directions = np.linalg.eigh(covariances)
-        for index, purity in enumerate(levels[..., -1].sum(axis=1)):
-            at_ns = start_ns + round(index * self._block_ns)
-            self._take(
-                _Block(
-                    at_ns,
-                    blocks[:, index],
-                    covariances[index],
-                    directions[index, ..., -1],
-                    max(1 - purity, 1e-9),
-                )
-            )
+        for index, (block, covariance) in enumerate(zip(*blocks_of(samples), strict=True)):
+            at_ns, signature = start_ns + round(index * self._block_ns), signature_of(covariance)
+            impurity = max(share_outside(covariance, signature), 1e-9)
+            self._take(_Block(at_ns, block, covariance, signature, impurity))
             self._last_block_ns = at_ns
 
     @property
@@ -205,7 +182,7 @@ class Sensor:
         if len(self._strangers) < _BLOCKS_TO_MEET:
             return
         covariance = np.mean([each.covariance for each in self._strangers], axis=0)
-        signature = np.linalg.eigh(covariance)[1][..., -1]
+        signature = signature_of(covariance)
         blocks = deque([block._replace(signature=signature)], self._blocks_kept)
         met = End(blocks, covariance, signature, block.impurity)
         self.ends = [*self.ends, met] if len(self.ends) < 2 else [met]

@@ -4,7 +4,7 @@ import inspect
 import numpy as np
 import pytest
 
-from underlay_phy import sensing
+from underlay_phy import sensing, signatures
 from underlay_phy.sensing import Sensor
 
 RATE_HZ = 5e6
@@ -141,7 +141,7 @@ def test_the_sensor_can_be_given_samples_and_times_and_nothing_else():
         "hear": ["start_ns", "samples"],
         "listeners": ["until_ns"],
     }
-    nodes = list(ast.walk(ast.parse(inspect.getsource(sensing))))
+    nodes = list(ast.walk(ast.parse(inspect.getsource(sensing) + inspect.getsource(signatures))))
     imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
     imported |= {name.name for node in nodes if isinstance(node, ast.Import) for name in node.names}
     assert imported <= {
@@ -152,4 +152,6 @@ def test_the_sensor_can_be_given_samples_and_times_and_nothing_else():
         "numpy",
         "scipy",
         "underlay_phy.arrays",
+        "underlay_phy.jit",
+        "underlay_phy.signatures",
     }

@@ -14,7 +14,8 @@ from underlay_agent.steps.beamformer import Beamformer
 from underlay_agent.steps.nulls import Null, Nulls
 from underlay_agent.steps.traffic import payloads
 from underlay_phy import NoNullError
-from underlay_phy.sensing import BLOCK_SAMPLES, Sensor
+from underlay_phy.sensing import Sensor
+from underlay_phy.signatures import BLOCK_SAMPLES
 from underlay_phy.wifi import encode, frame_samples
 from underlay_proto.agent.v1.steps_pb2 import Step
 from underlay_proto.agent_settings import min_gap_s

@@ -18,7 +18,7 @@ from underlay.shipped import shipped_experiments
 
 
 def least_slack_s(experiment: str) -> dict[float, tuple[float, str]]:
-    """For each turnaround that the experiment allows, the least slack and its step.
+    """For each turnaround or reaction time that the experiment allows, the least slack and its step.
 
     One point after another, and without Ray, so that nothing of ours competes for the processor.
     """
@@ -30,8 +30,10 @@ def least_slack_s(experiment: str) -> dict[float, tuple[float, str]]:
             entry, _ = analyse(bench.measure(point))
             if entry.status != "ok":
                 sys.exit(f"{experiment} failed: {entry.rows[0].note}")
-            allowed_s = point.settings.secondary.turnaround_s
+            secondary = point.settings.secondary
             for step, slack_s in entry.slack_s.items():
+                reacts = step.startswith("shared") and entry.rows[0].access == "sensing"
+                allowed_s = secondary.reaction_s if reacts else secondary.turnaround_s
                 least[allowed_s] = min((slack_s, step), least.get(allowed_s, (slack_s, step)))
     return least
 
@@ -46,7 +48,7 @@ def main() -> int:
             print(f"{experiment:24} computes nothing while the clock runs")
         for allowed_s, (slack_s, step) in least.items():
             late += slack_s <= 0
-            figures = f"{1e3 * slack_s:6.1f} ms to spare of a {1e3 * allowed_s:g} ms turnaround"
+            figures = f"{1e3 * slack_s:6.1f} ms to spare of {1e3 * allowed_s:g}"
             print(f"{experiment:24} {figures} ({step}){' LATE' * (slack_s <= 0)}", flush=True)
     return int(late > 0)
 

@@ -77,7 +77,7 @@ def stepped(covariance: Complex, signature: Complex) -> Complex:
 @kernel
 def signature_of(covariance: Complex) -> Complex:
     """The strongest direction in each band."""
-    signature = np.zeros(covariance.shape[:2], np.complex128)
+    signature: Complex = np.zeros((len(covariance), covariance.shape[1]), np.complex128)
     for band in range(len(signature)):
         loudest = 0
         for m in range(signature.shape[1]):

@@ -74,7 +74,7 @@ class SendSensing(Sending):
             at_ns = start_ns
             while at_ns + self._frame_ns <= self._end_ns:
                 at_ns = self._slot(at_ns)
-            self._news(self._end_ns + self._order.reaction_ns)
+            self._catch_up(self._end_ns + self._order.reaction_ns)
         outcome.frames = len(outcome.offsets_ns)
         if not outcome.frames:
             waited = "no burst was known to last long enough for a frame, after the reaction time"
@@ -86,13 +86,10 @@ class SendSensing(Sending):
     def _slot(self, at_ns: int) -> int:
         """Send or listen from this time. Returns when the radio is free again."""
         self._nulls.renew(tuple(self._sensor.ends), at_ns - self._order.reaction_ns)
-        heard, until_ns = self._news(at_ns), at_ns + self._frame_ns
-        # The thread's own time, since an emulated air takes its share of the wall's.
-        began_s = time.thread_time()
-        for start_ns, samples in heard:
-            self._sensor.hear(start_ns, samples)
+        behind_s, until_ns = self._catch_up(at_ns), at_ns + self._frame_ns
         if at_ns < self._learnt_ns:
             return self._watch(at_ns)
+        began_s = time.thread_time() - behind_s
         null = self._nulls.protecting(self._sensor.listeners(until_ns), until_ns)
         next_ns = self._send(at_ns, null) if null else self._watch(at_ns)
         self._longest_decision_s = max(self._longest_decision_s, time.thread_time() - began_s)
@@ -116,13 +113,20 @@ class SendSensing(Sending):
             self._looks.append(_Look(at_ns, end_ns, self.gate.receive(at_ns, count, self.antennas)))
         return end_ns + self._turn_ns
 
-    def _news(self, at_ns: int) -> list[tuple[int, Samples]]:
-        """Wait for all that may bear on what is sent at this time, and no more."""
-        heard = []
+    def _catch_up(self, at_ns: int) -> float:
+        """Take in each look that may bear on what is sent at this time, as it comes, and no more.
+
+        Returns how long the work goes on after the last has come. That is by the thread's own time, since an
+        emulated air takes its share of the wall's.
+        """
+        behind_s, last_ns = 0.0, 0
         while self._looks and self._looks[0].end_ns <= at_ns - self._order.reaction_ns:
             look = self._looks.popleft()
             if not look.capture.done() and at_ns > self._promised_ns:
                 self._promised_ns = max(at_ns, self._learnt_ns)
                 self.gate.promise_silence(self._promised_ns)
-            heard.append((look.start_ns, unclipped(look.capture)))
-        return heard
+            samples, began_s = unclipped(look.capture), time.thread_time()
+            self._sensor.hear(look.start_ns, samples)
+            left_over_s = max(behind_s - (look.end_ns - last_ns) / NS_PER_S, 0)
+            behind_s, last_ns = left_over_s + time.thread_time() - began_s, look.end_ns
+        return behind_s

@@ -45,7 +45,8 @@ def timeline_plots(sample: Sample) -> Iterator[Plot]:
     if not roles:
         return
     caption = "The secondary overhears, computes its null, then sends while the primary does."
-    if sample.row.access != "planned":
+    is_planned = sample.row.access == "planned"
+    if not is_planned:
         caption = "The bursts as they happened. The primary's come at random times."
     height_in = max(1.7, _ROLE_HEIGHT_IN * len(roles))
     plot = Plot("Timeline of a shared round", "Time (ms)", "", caption, height_in)
@@ -57,7 +58,8 @@ def timeline_plots(sample: Sample) -> Iterator[Plot]:
             plot.axes.broken_barh(
                 spans_ms, (place - 0.28, 0.56), lw=0.7, **(sending if transmits else listening)
             )
-        if len(steps) <= _MOST_NAMED_STEPS:
+        # Random bursts leave no room for names.
+        if is_planned and len(steps) <= _MOST_NAMED_STEPS:
             _name_steps(plot, place, steps, max(each.offset_s for each in sample.entry.detail.timeline))
     plot.key("transmits", Patch(**sending))
     plot.key("listens", Patch(**listening))

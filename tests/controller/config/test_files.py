@@ -212,6 +212,12 @@ def test_a_shipped_testbed_loads(path):
         ("seed: 1", LAB.replace("su2", "su9"), "has no node to play su2"),
         ("secondary: {antennas: 3}", LAB, "secondary.antennas: su1 has only 2"),
         ("emulator: {doppler_hz: 5}", LAB, "emulator.doppler_hz: only the emulator can do this"),
+        ("seed: 1\nsweep:\n  emulator.doppler_hz: [0, 5]", LAB, "line 3: emulator.doppler_hz: only the"),
+        (
+            "secondary: {guard: no}\nsweep:\n  seed, secondary.antennas: [3]",
+            LAB,
+            "line 3: secondary.antennas",
+        ),
         ("locations: 1-2", LAB, "does not say how to reach location 1"),
     ],
     ids=lambda value: value[:20],

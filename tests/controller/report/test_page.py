@@ -98,6 +98,13 @@ def test_several_links_get_their_total_and_fairness(tmp_path):
     assert "link 3" in labels(tmp_path / "figures/delivered-goodput.svg")
 
 
+@pytest.mark.parametrize("access", ["planned", "sensing"])
+def test_only_a_planned_timeline_has_room_to_name_its_steps(tmp_path, access):
+    write_report([made_up(tmp_path, figures=lambda point: {"access": access}, finished=1)])
+    shown = labels(tmp_path / "figures/timeline-of-a-shared-round.svg")
+    assert ("send frames" in shown) == (access == "planned")
+
+
 def test_a_comparison_names_its_runs_and_what_differs(tmp_path):
     old = made_up(tmp_path / "old")
     new = made_up(tmp_path / "new", {"secondary.receiver": "zf"}, lambda point: {"primary_pdr": 0.5})

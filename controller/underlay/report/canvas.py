@@ -107,6 +107,11 @@ class Plot:
         self._means.append(level)
         self.key(label, self.axes.axhline(level, color=GREY, linewidth=0.9, linestyle="--", zorder=1))
 
+    def reference_curve(self, label: str, levels: dict[float, float]) -> None:
+        xs, ys = list(levels), list(levels.values())
+        self._means += ys
+        self.key(label, *self.axes.plot(xs, ys, "--_", color=GREY, linewidth=0.9, markersize=14, zorder=1))
+
     def cut_intervals(self, reach: float) -> None:
         """The interval of a mean of two or three can be so long that it would flatten the means."""
         (low, high), least, most = (

@@ -111,6 +111,15 @@ class Factor:
         return " + ".join(dict.fromkeys(map(_text, self.keys, level)))
 
 
+def _texts(factors: Sequence[Factor], sample: Sample) -> list[str]:
+    """Quantities are named where they share a unit."""
+    units = [unit_of(factor.keys[0]) for factor in factors]
+    return [
+        f"{factor.name} {factor.text(sample)}" if unit and units.count(unit) > 1 else factor.text(sample)
+        for factor, unit in zip(factors, units, strict=True)
+    ]
+
+
 def factors_of(samples: Sequence[Sample], pooled: Iterable[str] = ()) -> list[Factor]:
     """Those that took several values. Seeds and locations are repetitions, and never factors."""
     runs = dict.fromkeys(sample.run for sample in samples)
@@ -132,12 +141,12 @@ def split(samples: Sequence[Sample], factors: Sequence[Factor]) -> dict[str, lis
     # In the order of the sweep, whichever points failed.
     ordered = sorted(samples, key=lambda each: (runs.index(each.run), each.entry.point % each.run.variants))
     for number, group in enumerate(grouped(ordered, lambda sample: sample.level(keys)).values(), 1):
-        label = ", ".join(factor.text(group[0]) for factor in factors if factor.applies_to(group[0]))
+        label = ", ".join(_texts([factor for factor in factors if factor.applies_to(group[0])], group[0]))
         groups[f"{label} ({number})" if label in groups else label] = group
     return groups
 
 
 def place_of(sample: Sample) -> str:
     """Such as "location 3, lte"."""
-    swept = (Factor(axis, ()).text(sample) for axis in sample.run.axes)
+    swept = _texts([Factor(axis, ()) for axis in sample.run.axes], sample)
     return ", ".join([f"location {sample.row.location}", *swept])

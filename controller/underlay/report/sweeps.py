@@ -126,6 +126,8 @@ def _draw_means(plot: Plot, metric: Metric, samples: Sequence[Sample], layout: L
         plot.series(label or "shared" * (metric in _ALONE), index, list(known), list(known.values()), joined)
         sizes |= {len(cell) for cell in cells.values()}
         trials |= {metric.count(cell) for cell in cells.values()} if metric.trials else set()
+    if metric in _ALONE:
+        _draw_alone(plot, _ALONE[metric], places)
     if metric.trials:
         return f"{_range(trials)} {'packets' if metric.of_point else 'frames'} a mark, with 95 % intervals."
     return (
@@ -133,6 +135,13 @@ def _draw_means(plot: Plot, metric: Metric, samples: Sequence[Sample], layout: L
         if max(sizes) > 1
         else "Each mark is one measurement."
     )
+
+
+def _draw_alone(plot: Plot, metric: Metric, places: dict[Sample, float]) -> None:
+    """At each place, since what is swept may change the primary's own link."""
+    cells = sorted(grouped(metric.known(list(places)), places.__getitem__).items())
+    if means := {x: mean.value for x, cell in cells if (mean := metric.estimate(cell))}:
+        plot.reference_curve("mean alone", means)
 
 
 def _range(counts: set[int]) -> str:
@@ -165,7 +174,7 @@ def metric_plot(metric: Metric, samples: Sequence[Sample], layout: Layout, with_
         plot.caption += f" The legend gives the {', then the '.join(unnamed)}."
     if layout.pooled:
         plot.caption += f" Pooled over {', '.join(factor.name for factor in layout.pooled)}."
-    if metric in _ALONE and (alone := _ALONE[metric].estimate(samples)):
+    if crowded and metric in _ALONE and (alone := _ALONE[metric].estimate(samples)):
         plot.reference("mean alone", alone.value)
     if with_paper and (paper := published_for(samples).get(metric.column)):
         plot.reference("paper's mean", paper.mean)

@@ -44,14 +44,15 @@ def write_page(runs: Sequence[Run], out: Path, pdf: bool = False) -> Path:
     rows = {} if few else settings
     if m.has_several_links(samples):
         rows = split(samples, factors_of(samples))
+    columns = [metric for metric in _COLUMNS if metric.known(samples)]
     with page_in(out, pdf) as page:
         return page.write(
             "run.html",
             runs=[Provenance(run, len(runs)) for run in runs],
             answers=answers(runs),
             tables={label: lines_of(group) for label, group in settings.items()} if few else {},
-            columns=_COLUMNS,
-            rows=[_row(label, group) for label, group in list(rows.items())[:_MOST_ROWS]],
+            columns=columns,
+            rows=[_row(label, group, columns) for label, group in list(rows.items())[:_MOST_ROWS]],
             rows_left_out=max(len(rows) - _MOST_ROWS, 0),
             cautions=cautions(runs),
             differences=_differences(runs),
@@ -60,8 +61,8 @@ def write_page(runs: Sequence[Run], out: Path, pdf: bool = False) -> Path:
         )
 
 
-def _row(label: str, group: list[Sample]) -> tuple[str, str, list[Line]]:
-    return label, primary_answer(group).headline, [Line(metric, group, None) for metric in _COLUMNS]
+def _row(label: str, group: list[Sample], columns: list[m.Metric]) -> tuple[str, str, list[Line]]:
+    return label, primary_answer(group).headline, [Line(metric, group, None) for metric in columns]
 
 
 def _plots(samples: Sequence[Sample], of_one_run: bool) -> Iterator[Plot]:
@@ -75,7 +76,9 @@ def _plots(samples: Sequence[Sample], of_one_run: bool) -> Iterator[Plot]:
 
 
 def _one_point(samples: Sequence[Sample]) -> Iterator[Plot]:
-    if first := next((sample for sample in samples if sample.entry.detail.timeline), None):
+    """The first at which the secondary sent, if it ever did."""
+    detailed = (sample for sample in samples if sample.entry.detail.timeline)
+    if first := min(detailed, key=lambda sample: not sample.row.frames, default=None):
         for plots in (spectrum_plots, constellation_plots, timeline_plots):
             yield from plots(first)
 

@@ -12,6 +12,9 @@ from underlay.cli import app
 from underlay.config.job import load_job
 from underlay.errors import InputError, RunError
 from underlay.report import write_report
+from underlay.report.metrics import PRIMARY_THROUGHPUT
+from underlay.report.runs import read_runs
+from underlay.report.sweeps import layouts_for, metric_plot
 from underlay.results.reading import read_record
 
 
@@ -90,6 +93,24 @@ def test_a_swept_quantity_becomes_an_axis_and_the_other_keys_its_series(tmp_path
     write_report([made_up(tmp_path, sweep | {"primary.waveform": "lte"})])
     shown = set(labels(tmp_path / "figures/secondarys-evm.svg"))
     assert {"Age of the null (ms)", "3", "30", "300", "guard on", "guard off", "EVM (dB)"} <= shown
+
+
+def test_the_primary_is_compared_with_itself_alone_under_the_same_settings(tmp_path):
+    def figures(point):
+        rate_mbps = point.settings.primary.power_dbm
+        return {"primary_throughput_mbps": rate_mbps, "primary_throughput_alone_mbps": rate_mbps}
+
+    (run,) = read_runs([made_up(tmp_path, {"sweep.primary.power_dbm": [5, 10, 15]}, figures)])
+    plot = metric_plot(PRIMARY_THROUGHPUT, run.samples, *layouts_for(run.samples))
+    (alone,) = (line for line in plot.axes.lines if line.get_linestyle() == "--")
+    assert alone.get_xydata().tolist() == [[5, 5], [10, 10], [15, 15]]
+
+
+def test_swept_quantities_of_one_unit_are_named_and_an_empty_column_is_left_out(tmp_path):
+    sweep = {"sweep.primary.power_dbm": [5, 10], "sweep.secondary.max_power_dbm": [0, 5], "locations": 1}
+    page = html.unescape(page_of(made_up(tmp_path, sweep, lambda point: {"throughput_mbps": None})))
+    assert "<th>primary power 10 dBm, secondary's full power 5 dBm</th>" in page
+    assert ("<th>Goodput<" in page, "<th>Throughput<" in page) == (True, False)
 
 
 def test_several_links_get_their_total_and_fairness(tmp_path):

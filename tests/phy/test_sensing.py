@@ -4,6 +4,7 @@ import inspect
 import numpy as np
 import pytest
 
+from tests.phy.scenes import gaussian
 from underlay_phy import sensing, signatures
 from underlay_phy.sensing import Sensor
 
@@ -19,14 +20,11 @@ class Listener:
         self.sensor, self.now_ns = Sensor(RATE_HZ, 2048), 0
         self._rng, self._noise = np.random.default_rng(1), 10 ** (-snr_db / 20)
 
-    def _gaussian(self, *shape):
-        return self._rng.standard_normal((*shape, 2)).view(complex)[..., 0]
-
     def hear(self, channel, ms):
         count = round(ms * 1e-3 * RATE_HZ / 256) * 256
-        samples = self._noise * self._gaussian(2, count)
+        samples = self._noise * gaussian(self._rng, 2, count)
         if channel is not None:
-            samples += channel[:, None] * self._gaussian(count)
+            samples += channel[:, None] * gaussian(self._rng, count)
         self.sensor.hear(self.now_ns, samples.astype(np.complex64))
         self.now_ns += count * 200
 

@@ -7,7 +7,7 @@ from underlay.config.cabling import cabling_faults
 from underlay.config.document import Document
 from underlay.config.experiment import Experiment, is_primary
 from underlay.config.primary_faults import adapter_faults, traffic_faults
-from underlay.config.sweep import Variant, keys_of
+from underlay.config.sweep import Variant
 from underlay.config.testbed import Location, Testbed
 from underlay.errors import InputError
 from underlay.plan.choice import adapters
@@ -35,13 +35,7 @@ def check_feasible(
 ) -> None:
     """`source` names the testbed's file. Raises InputError for the first fault."""
     for key, cause in _faults(variants, locations, testbed, source):
-        raise InputError(f"{_place(key, variants[0], document)}: {key}: {cause}")
-
-
-def _place(key: str, variant: Variant, document: Document) -> str:
-    axes = (path for path in document.places if path[:-1] == ("sweep",) and key in keys_of(path[-1]))
-    path = tuple(key.split("."))
-    return document.place(next(axes, path) if key in variant.swept else path)
+        raise InputError(f"{document.place(tuple(key.split('.')))}: {key}: {cause}")
 
 
 def _faults(

@@ -12,7 +12,7 @@ from underlay.config.feasibility import check_feasible
 from underlay.config.files import load_testbed, read_document
 from underlay.config.location_tables import names_a_table, read_experiment_locations
 from underlay.config.paths import anchored
-from underlay.config.sweep import Point, keys_of, points_of, variants_of
+from underlay.config.sweep import Point, keys_of, points_of, variants_of, with_swept_places
 from underlay.config.testbed import Testbed, cast_at
 from underlay.config.validation import suggestion, validate
 from underlay.errors import InputError
@@ -107,7 +107,8 @@ def _override(document: Document, key: str, value: Any) -> None:
 def job_from(document: Document, folder: Path, testbed: Testbed | None, testbed_source: str) -> Job:
     experiment = anchored(validate(Experiment, document), folder)
     variants = variants_of(experiment, document, folder)
-    check_feasible(variants, experiment.locations, document, testbed, testbed_source)
+    placed = with_swept_places(experiment, document)
+    check_feasible(variants, experiment.locations, placed, testbed, testbed_source)
     return Job(experiment, testbed, points_of(experiment.locations, variants))
 
 

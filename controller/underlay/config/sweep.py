@@ -41,6 +41,16 @@ def keys_of(axis: str) -> list[str]:
     return [key.strip() for key in axis.split(",")]
 
 
+def with_swept_places(experiment: Experiment, document: Document) -> Document:
+    """A copy in which each swept key's place is that of its axis."""
+    places = {
+        tuple(key.split(".")): document.place(("sweep", axis))
+        for axis in experiment.sweep
+        for key in keys_of(axis)
+    }
+    return Document(document.source, document.data, document.places | places)
+
+
 def _choices(axis: str, values: list[Any], document: Document) -> Iterator[dict[str, tuple[Any, str]]]:
     """For each step along the axis, every key's value and where that was written."""
     keys = keys_of(axis)

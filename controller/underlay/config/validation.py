@@ -89,7 +89,6 @@ def validate(model: type[_Model], document: Document) -> _Model:
     except ValidationError as error:
         # A list whose only entries are wrong is also called too short, which would mislead.
         found = [fault for fault in error.errors() if fault["type"] != "too_short" or not fault["input"]]
-        found = found or error.errors()
         faults = [_describe(model, document, fault) for fault in found[:_MOST_SHOWN]]
         if len(found) > _MOST_SHOWN:
             faults.append(f"and {len(found) - _MOST_SHOWN} more")

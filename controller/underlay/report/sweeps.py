@@ -114,6 +114,13 @@ def _place_levels(plot: Plot, samples: Sequence[Sample], x: Factor) -> dict[Samp
     return {sample: sample.setting(x.keys[0]) / step for sample in samples}
 
 
+def _cells(
+    metric: Metric, samples: Sequence[Sample], places: dict[Sample, float]
+) -> dict[float, list[Sample]]:
+    """The samples that have the metric, by their place along the x axis, in order."""
+    return dict(sorted(grouped(metric.known(samples), places.__getitem__).items()))
+
+
 def _draw_means(plot: Plot, metric: Metric, samples: Sequence[Sample], layout: Layout) -> str:
     """Returns what the caption must say."""
     joined = bool(layout.x and layout.x.is_scale)
@@ -121,13 +128,13 @@ def _draw_means(plot: Plot, metric: Metric, samples: Sequence[Sample], layout: L
     groups, sizes, trials = split(samples, layout.series), set(), set()
     for index, (label, group) in enumerate(groups.items()):
         shift = 0 if joined else (index - (len(groups) - 1) / 2) * min(0.22, 0.7 / len(groups))
-        cells = dict(sorted(grouped(metric.known(group), places.__getitem__).items()))
+        cells = _cells(metric, group, places)
         known = {x + shift: y for x, cell in cells.items() if (y := metric.estimate(cell))}
         plot.series(label or "shared" * (metric in _ALONE), index, list(known), list(known.values()), joined)
         sizes |= {len(cell) for cell in cells.values()}
         trials |= {metric.count(cell) for cell in cells.values()} if metric.trials else set()
     if metric in _ALONE:
-        _draw_alone(plot, _ALONE[metric], places)
+        _draw_alone(plot, _ALONE[metric], samples, places)
     if metric.trials:
         return f"{_range(trials)} {'packets' if metric.of_point else 'frames'} a mark, with 95 % intervals."
     return (
@@ -137,10 +144,10 @@ def _draw_means(plot: Plot, metric: Metric, samples: Sequence[Sample], layout: L
     )
 
 
-def _draw_alone(plot: Plot, metric: Metric, places: dict[Sample, float]) -> None:
+def _draw_alone(plot: Plot, metric: Metric, samples: Sequence[Sample], places: dict[Sample, float]) -> None:
     """At each place, since what is swept may change the primary's own link."""
-    cells = sorted(grouped(metric.known(list(places)), places.__getitem__).items())
-    if means := {x: mean.value for x, cell in cells if (mean := metric.estimate(cell))}:
+    cells = _cells(metric, samples, places)
+    if means := {x: mean.value for x, cell in cells.items() if (mean := metric.estimate(cell))}:
         plot.reference_curve("mean alone", means)
 
 

@@ -115,6 +115,8 @@ class AgentSettings(Settings):
     air: str | None = None
     """The address of the emulated air, for an emulated radio."""
     limits: TransmitLimits | None = None
+    plugins: tuple[Path, ...] = ()
+    """The Python files that an experiment may name as `FILE.py:Class`. The agent runs no other."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -4,12 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from underlay_phy.link import beamform, decode
+    from underlay_phy.link import beamform, decode, encode
     from underlay_phy.precoders import NoNullError
     from underlay_phy.receivers import Frame
 
-__all__ = ["Frame", "NoNullError", "beamform", "decode"]
-_HOMES = {"Frame": "receivers", "NoNullError": "precoders", "beamform": "link", "decode": "link"}
+__all__ = ["Frame", "NoNullError", "beamform", "decode", "encode"]
+_HOMES = {
+    "Frame": "receivers",
+    "NoNullError": "precoders",
+    "beamform": "link",
+    "decode": "link",
+    "encode": "link",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -5,13 +5,22 @@ from typing import TypeVar
 
 import numpy as np
 
+from underlay_phy import wifi
 from underlay_phy.arrays import Complex
 from underlay_phy.precoders import PRECODERS, Knowledge, Precoder
 from underlay_phy.receivers import RECEIVERS, Frame, Receiver
-from underlay_phy.wifi import encode
 
 _MOST_ANTENNAS = 16
 T = TypeVar("T")
+
+
+def encode(psdu: bytes, rate_mbps: int) -> Complex:
+    """One 802.11 legacy frame that carries `psdu`, as (samples,) complex64 of about unit power.
+
+    `psdu` is 1 to 4095 bytes and is sent as given: `decode` reports `fcs_ok` only if it ends in its CRC-32.
+    `rate_mbps` is 6, 9, 12, 18, 24, 36, 48 or 54, which is the speed at 20 Msps.
+    """
+    return wifi.encode(psdu, rate_mbps).samples
 
 
 def decode(samples: Complex, receiver: str | Receiver = "wideband") -> list[Frame]:
@@ -37,7 +46,7 @@ def beamform(
 
     `psdu` is sent as given. The other arguments are `Knowledge`'s. Raises NoNullError where there is no null.
     """
-    packet = encode(psdu, rate_mbps)
+    packet = wifi.encode(psdu, rate_mbps)
     knowledge = Knowledge(_antennas_by_samples(overheard), primary_antennas, calibration, channel)
     return _chosen(precoder, PRECODERS, "precoder").design(knowledge).apply(packet)
 

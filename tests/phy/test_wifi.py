@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import underlay_phy
 from tests.phy import scenes
 from underlay_phy import decode
 from underlay_phy.wifi import RATES_MBPS, encode, frame_samples, ofdm, with_fcs
@@ -87,3 +88,21 @@ def test_the_training_fields_repeat_as_the_standard_says():
     short, long = ofdm.PREAMBLE_SAMPLES[1:160], ofdm.PREAMBLE_SAMPLES[161:]
     assert np.allclose(short[16:], short[:-16], atol=1e-6)
     assert np.allclose(long[64:], long[:-64], atol=1e-6)
+
+
+def test_the_public_encode_gives_samples_that_carry_the_psdu_as_given():
+    psdu = np.random.default_rng(1).bytes(500)
+    samples = underlay_phy.encode(psdu, rate_mbps=12)
+    assert (samples.ndim, samples.dtype) == (1, np.complex64)
+    assert np.mean(np.abs(samples) ** 2) == pytest.approx(1, abs=0.05)
+    [frame] = underlay_phy.decode(np.pad(samples, 300))
+    assert (frame.psdu, frame.rate_mbps, frame.fcs_ok) == (psdu, 12, False)
+
+
+@pytest.mark.parametrize(
+    ("psdu", "rate_mbps", "message"),
+    [(b"x", 11, "no rate of 11"), (b"", 6, "1 to 4095"), (bytes(4096), 6, "not 4096"), ("x", 6, "not str")],
+)
+def test_the_public_encode_says_what_is_wrong(psdu, rate_mbps, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        underlay_phy.encode(psdu, rate_mbps)

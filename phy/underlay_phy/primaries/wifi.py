@@ -1,5 +1,6 @@
 """A Wi-Fi primary: 802.11 frames of 400 bytes at 24 Mb/s, 16 µs apart.
 
+A narrower channel slows the clock, so that at 10 MHz the rate is half and the gap is twice as long.
 It does not listen before it talks. The receiver uses its first antenna, and cancels nothing.
 """
 
@@ -10,15 +11,22 @@ from underlay_phy.primaries.base import Reception, check_antennas, error_vector_
 from underlay_phy.receivers import RECEIVERS, Frame
 from underlay_phy.wifi import Packet, encode
 
+_WIDTHS_HZ = (5e6, 10e6, 20e6)
 _BYTES, _RATE_MBPS = 400, 24
 _FRAME, _GAP = 3120, 320  # samples
 _PERIOD = _FRAME + _GAP
 
 
 class Wifi:
-    sample_rate_hz = 20e6
-    bandwidth_hz = sample_rate_hz * 53 / 64
+    """`width_hz` is the channel's width: 20 MHz, or the standard's half- and quarter-clocked 10 and 5 MHz."""
+
     max_antennas = 1
+
+    def __init__(self, width_hz: float = 20e6) -> None:
+        if width_hz not in _WIDTHS_HZ:
+            raise ValueError(f"width_hz must be 5e6, 10e6 or 20e6 (5, 10 or 20 MHz), not {width_hz!r}")
+        self.sample_rate_hz = float(width_hz)
+        self.bandwidth_hz = self.sample_rate_hz * 53 / 64
 
     def transmit(self, seed: int, antennas: int, count: int) -> Complex:
         check_antennas(self, antennas)

@@ -75,7 +75,7 @@ SIGNAL_RATE = RATES[6]
 
 def checked_rate(psdu_bytes: int, rate_mbps: int) -> Rate:
     if rate_mbps not in RATES:
-        raise ValueError(f"802.11 has no rate of {rate_mbps} Mb/s: choose from {RATES_MBPS}")
+        raise ValueError(f"802.11 has no rate of {rate_mbps!r} Mb/s: choose from {RATES_MBPS}")
     if not 1 <= psdu_bytes <= LONGEST_PSDU:
         raise ValueError(f"a PSDU holds 1 to {LONGEST_PSDU} bytes, not {psdu_bytes}")
     return RATES[rate_mbps]

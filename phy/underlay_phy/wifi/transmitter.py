@@ -36,6 +36,9 @@ def with_fcs(body: bytes) -> bytes:
 
 def encode(psdu: bytes, rate_mbps: int, scrambler_state: int = 93) -> Packet:
     """Make the frame that carries `psdu` as given: append its FCS first, with `with_fcs`."""
+    if not isinstance(psdu, bytes | bytearray | memoryview) and getattr(psdu, "dtype", None) != np.uint8:
+        raise TypeError(f"a PSDU is bytes, not {type(psdu).__name__}")
+    psdu = bytes(psdu)
     rate = checked_rate(len(psdu), rate_mbps)
     if not 1 <= scrambler_state <= PERIOD:
         raise ValueError(f"the scrambler's state is 1 to {PERIOD}, not {scrambler_state}")
@@ -44,7 +47,7 @@ def encode(psdu: bytes, rate_mbps: int, scrambler_state: int = 93) -> Packet:
     bits[SERVICE_BITS:end] ^= np.unpackbits(np.frombuffer(psdu, np.uint8), bitorder="little")
     bits[end : end + TAIL_BITS] = 0
     points = np.vstack([map_bits(signal_bits(rate, len(psdu)), SIGNAL_RATE), map_bits(bits, rate)])
-    return Packet(bytes(psdu), rate_mbps, ofdm.fill_grid(points))
+    return Packet(psdu, rate.mbps, ofdm.fill_grid(points))
 
 
 def signal_bits(rate: Rate, psdu_bytes: int) -> Bits:

@@ -1,5 +1,6 @@
 """Writing a capture as SigMF."""
 
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -18,10 +19,12 @@ def write_recording(
     frequency_hz: float,
     description: str,
     signal_rate_hz: float | None = None,
+    start_time: datetime | float | None = None,
 ) -> Path:
     """Write (antennas, samples) as a SigMF pair, one channel an antenna, and return the metadata's path.
 
     `signal_rate_hz` is the rate at which its 802.11 frames were sent, if that is not the sample rate.
+    `start_time` is that of the first sample: a datetime, local if it has no zone, or seconds since 1970.
     A recording of the same name is replaced.
     """
     import sigmf  # slow to import, and reading does without it
@@ -38,7 +41,11 @@ def write_recording(
             "underlay:signal_rate_hz": float(signal_rate_hz or sample_rate_hz),
         }
     )
-    metadata.add_capture(0, {"core:frequency": float(frequency_hz)})
+    capture: dict[str, float | str] = {"core:frequency": float(frequency_hz)}
+    if start_time is not None:
+        time = start_time if isinstance(start_time, datetime) else datetime.fromtimestamp(start_time, UTC)
+        capture["core:datetime"] = f"{time.astimezone(UTC):%Y-%m-%dT%H:%M:%S.%f}Z"
+    metadata.add_capture(0, capture)
     metadata.validate()
     meta_path = Path(f"{path_stem}{META_SUFFIX}")
     try:

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from tests.phy.flawed_link import Paths, hear
 from tests.phy.scenes import gaussian
 from underlay_phy.primaries import PRIMARIES
-from underlay_phy.primaries.wifi import Wifi
 from underlay_phy.spectrum import band_power, power_spectrum
 from underlay_phy.wifi import encode
 
@@ -143,12 +142,3 @@ def test_packets_start_to_arrive_at_the_documented_snr(name, antennas):
         heard = hear(np.random.default_rng(0), sent, direct(antennas), snr_db, flaws=False)
         reception = primary.receive(heard, 1, antennas, count)
         assert (reception.packets_delivered >= 0.95 * reception.packets_sent) == (snr_db == needed_db)
-
-
-@pytest.mark.parametrize("width_hz", [5e6, 10_000_000, 20e6])
-def test_the_wifi_primary_takes_the_standards_widths(width_hz):
-    primary = Wifi(width_hz=width_hz)
-    assert primary.sample_rate_hz == width_hz
-    assert 0.8 * width_hz < primary.bandwidth_hz < width_hz
-    with pytest.raises(ValueError, match="5, 10 or 20 MHz"):
-        Wifi(width_hz=width_hz + 1e6)

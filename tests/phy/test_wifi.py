@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import underlay_phy
 from tests.phy import scenes
 from underlay_phy import decode
+from underlay_phy.primaries.wifi import Wifi
 from underlay_phy.wifi import RATES_MBPS, encode, frame_samples, ofdm, with_fcs
 from underlay_phy.wifi.rates import CODE_TAPS
 from underlay_phy.wifi.viterbi import SOFT_LIMIT, viterbi
@@ -106,3 +107,12 @@ def test_the_public_encode_gives_samples_that_carry_the_psdu_as_given():
 def test_the_public_encode_says_what_is_wrong(psdu, rate_mbps, message):
     with pytest.raises((ValueError, TypeError), match=message):
         underlay_phy.encode(psdu, rate_mbps)
+
+
+@pytest.mark.parametrize("width_hz", [5e6, 10_000_000, 20e6])
+def test_the_wifi_primary_takes_the_standards_widths(width_hz):
+    primary = Wifi(width_hz=width_hz)
+    assert primary.sample_rate_hz == width_hz
+    assert 0.8 * width_hz < primary.bandwidth_hz < width_hz
+    with pytest.raises(ValueError, match="5, 10 or 20 MHz"):
+        Wifi(width_hz=width_hz + 1e6)

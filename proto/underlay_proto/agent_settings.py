@@ -15,6 +15,8 @@ class EmulatedRadioSettings(Settings):
     kind: Literal["emulated"] = "emulated"
     antennas: Count = Field(ge=1, le=MAX_ANTENNAS)
     """How many antennas the node has."""
+    stands_for: UsrpSettings | None = None
+    """The USRPs whose rules it keeps. A rehearsal sets this for a family that has no virtual device."""
 
 
 class WifiSettings(Settings):
@@ -53,15 +55,34 @@ RadioSettings = Annotated[
 ]
 
 
+def usrp_of(radio: RadioSettings) -> UsrpSettings | None:
+    """The USRPs that a radio is, or that it stands for in a rehearsal."""
+    if isinstance(radio, EmulatedRadioSettings):
+        return radio.stands_for
+    return radio if isinstance(radio, UsrpSettings) else None
+
+
+def calibrates_internally(radio: RadioSettings) -> bool:
+    """Whether one of a node's antennas can receive while another transmits."""
+    usrp = usrp_of(radio)
+    return usrp is None or usrp.family.independent_channels
+
+
+def time_jumps_with_rate(radio: RadioSettings) -> bool:
+    """Whether a node's clock must be aligned again after each change of its sample rate."""
+    usrp = usrp_of(radio)
+    return usrp is not None and usrp.family.time_jumps_with_rate
+
+
 def occupied_hz(radio: RadioSettings, bandwidth_hz: float) -> tuple[float, float]:
     """The lowest and highest offset from the carrier at which the radio emits, its oscillator included."""
-    lo_offset_hz = radio.lo_offset_hz if isinstance(radio, UsrpSettings) else 0
+    lo_offset_hz = usrp.lo_offset_hz if (usrp := usrp_of(radio)) else 0
     return min(-bandwidth_hz / 2, lo_offset_hz), max(bandwidth_hz / 2, lo_offset_hz)
 
 
 def min_gap_s(radio: RadioSettings) -> float:
     """The least time between two steps of one antenna."""
-    return radio.min_gap_s if isinstance(radio, UsrpSettings) else 0
+    return usrp.min_gap_s if (usrp := usrp_of(radio)) else 0
 
 
 class TransmitLimits(Settings):

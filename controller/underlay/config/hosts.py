@@ -53,7 +53,7 @@ def _address_and_prefix(text: str) -> str:
     return str(address)
 
 
-def _as_list(given: Any) -> Any:
+def as_list(given: Any) -> Any:
     return [given] if isinstance(given, str) else given
 
 
@@ -112,7 +112,7 @@ class Provisioning(Settings):
     that it lacks, and carries them over. Without it, each host downloads its own."""
     apt_source: AptSource | None = None
     """One line of sources.list, which provisioning uses instead of the hosts' own sources."""
-    time_servers: Annotated[tuple[TimeServer, ...], BeforeValidator(_as_list)] = Field(
+    time_servers: Annotated[tuple[TimeServer, ...], BeforeValidator(as_list)] = Field(
         default=(), max_length=16
     )
     """NTP servers to prefer to the distribution's. A name from `hosts` makes that host serve the others."""

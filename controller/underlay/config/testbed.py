@@ -1,14 +1,21 @@
 """The testbed file: which hosts and radios exist."""
 
+import math
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from underlay.config.hosts import Host, Provisioning
-from underlay_proto.agent_settings import AgentSettings, RadioSettings, TransmitLimits
+from underlay.config.hosts import Host, Provisioning, as_list
+from underlay_proto.agent_settings import (
+    AgentSettings,
+    EmulatedRadioSettings,
+    RadioSettings,
+    TransmitLimits,
+    usrp_of,
+)
 from underlay_proto.settings import (
     DEFAULT_RX_GAIN_DB,
     DEFAULT_TX_GAIN_DB,
@@ -19,8 +26,10 @@ from underlay_proto.settings import (
     Seconds,
     Settings,
 )
+from underlay_proto.usrp_settings import UsrpSettings, fill_unset
 
 MAX_NODES = 1024
+MAX_PLUGINS = 64
 LOOPBACK = "127.0.0.1"
 
 
@@ -31,17 +40,37 @@ class Node(Settings):
     """The agent's port."""
     radio: RadioSettings
     tx_gain_db: Decibels = DEFAULT_TX_GAIN_DB
-    """Analogue transmit gain. It stays fixed, since a change voids the calibration."""
+    """Analogue transmit gain. It stays fixed, since a change voids the calibration. The default is an N210's:
+    each family has its own, which is lowered to fit `gain_table` and `limits`."""
     rx_gain_db: Decibels = DEFAULT_RX_GAIN_DB
-    """Analogue receive gain."""
+    """Analogue receive gain. The default is an N210's: each family has its own."""
     gain_table: dict[Decibels, Decibels] | None = Field(default=None, min_length=1)
     """For each transmit gain, the power in dBm that a full-scale tone would have without compression."""
+
+    @model_validator(mode="after")
+    def _family_gains(self) -> Self:
+        if usrp := usrp_of(self.radio):
+            tx_gain_db = usrp.family.tx_gains.default_db
+            if self.gain_table:
+                tx_gain_db = min(tx_gain_db, max(self.gain_table))
+            fill_unset(self, tx_gain_db=float(tx_gain_db), rx_gain_db=float(usrp.family.rx_gains.default_db))
+        return self
 
     @model_validator(mode="after")
     def _table_covers_gain(self) -> Self:
         if self.gain_table and not min(self.gain_table) <= self.tx_gain_db <= max(self.gain_table):
             raise ValueError(f"gain_table does not reach tx_gain_db ({self.tx_gain_db:g}); add a row for it")
         return self
+
+    def within(self, limits: TransmitLimits) -> "Node":
+        """This node, with its transmit gain lowered to the limit if that gain is only a USRP's default."""
+        usrp = usrp_of(self.radio)
+        if not usrp or "tx_gain_db" in self.model_fields_set or not limits.gain_refusal(self.tx_gain_db):
+            return self
+        step_db = usrp.family.tx_gains.step_db
+        lowest_db = min(self.gain_table) if self.gain_table else 0.0
+        allowed_db = float(math.floor(limits.max_tx_gain_db / step_db) * step_db)
+        return self.model_copy(update={"tx_gain_db": max(allowed_db, lowest_db)})
 
     @property
     def full_scale_dbm(self) -> float | None:
@@ -61,7 +90,7 @@ class Air(Settings):
 
 
 class Location(Settings):
-    """How to put the secondary link at one location."""
+    """How to put the radios at one location."""
 
     nodes: dict[Name, Name] = Field(default_factory=dict)
     """The node that plays each role, such as `su1: shelf-3`. Other roles go to the node of their name."""
@@ -89,6 +118,21 @@ class Testbed(Settings):
     credentials: Path | None = None
     """The folder of the testbed's keys and certificates. By default it lies beside this file."""
     provisioning: Provisioning = Provisioning()
+    plugins: Annotated[tuple[Path, ...], BeforeValidator(as_list)] = Field(default=(), max_length=MAX_PLUGINS)
+    """Python files that the agents may run, for an experiment that names one as `FILE.py:Class`."""
+
+    @field_validator("plugins")
+    @classmethod
+    def _distinct_python_files(cls, paths: tuple[Path, ...]) -> tuple[Path, ...]:
+        if fault := plugin_names_fault(paths):
+            raise ValueError(fault)
+        return paths
+
+    @model_validator(mode="after")
+    def _default_gains_within_limits(self) -> Self:
+        if self.limits:
+            self.nodes.update({name: node.within(self.limits) for name, node in self.nodes.items()})
+        return self
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -128,13 +172,29 @@ class Testbed(Settings):
     def agent_settings(self, name: str) -> AgentSettings:
         """For an agent on loopback; provisioning adds the public address and the credentials."""
         node = self.nodes[name]
+        radio = node.radio
+        if self.air and isinstance(radio, UsrpSettings) and radio.family.virtual_device is None:
+            radio = EmulatedRadioSettings(antennas=radio.antennas, stands_for=radio)
         return AgentSettings(
             name=name,
             listen=f"{LOOPBACK}:{node.port}",
-            radio=node.radio,
+            radio=radio,
             air=self.air.address if self.air else None,
             limits=self.limits,
+            plugins=self.plugins,
         )
+
+
+def plugin_names_fault(paths: Iterable[Path]) -> str | None:
+    """Agents know a plug-in file by its base name, so no two may share one."""
+    seen: dict[str, Path] = {}
+    for path in paths:
+        if path.suffix != ".py":
+            return f"{path} is no Python file; name the file alone, such as jammer.py"
+        if path.name in seen:
+            return f"{seen[path.name]} and {path} have the same name; list it once, or rename one"
+        seen[path.name] = path
+    return None
 
 
 def cast_at(location: int, roles: Iterable[str], testbed: Testbed | None) -> dict[str, str]:

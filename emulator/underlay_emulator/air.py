@@ -80,7 +80,21 @@ class Air:
         if not abs(distance_m) <= _LONGEST_MOVE_M:
             raise ValueError(f"an antenna moves {_LONGEST_MOVE_M:g} m at most, not {distance_m:g} m")
         with self._changed:
-            self._schedule.scene.nodes[node].move_antenna(antenna, distance_m, self.now_ns())
+            self._schedule.scene.nodes[node].move_antenna(antenna, distance_m, self._changes_from_ns())
+
+    def shift_fading(self, offset_ns: int) -> None:
+        """For every capture that starts from now on, the multipath at time t is that of t + `offset_ns`."""
+        if abs(offset_ns) > _LATEST_NS:
+            raise ValueError(f"the fading shifts by {_LATEST_NS} ns at most, not {offset_ns} ns")
+        with self._changed:
+            self._schedule.scene.fading_offset_ns.change(self._changes_from_ns(), offset_ns)
+
+    def block(self, node: str, other: str, blocked: bool = True) -> None:
+        """Keep two nodes from hearing each other, or let them again, in captures that start from now on."""
+        for each in (node, other):
+            self._check_antennas(each, [0])
+        with self._changed:
+            self._schedule.scene.block(node, other, blocked, self._changes_from_ns())
 
     def bursts(self) -> list[Burst]:
         """What has been on the air in this scene, by start time."""
@@ -171,6 +185,13 @@ class Air:
         if not used or len(set(used)) < len(used) or not set(used) <= set(range(self.antennas[node])):
             raise ValueError(f"{node} has antennas 0 to {self.antennas[node] - 1}; name each at most once")
         return used
+
+    def _changes_from_ns(self) -> int:
+        """When a change to the room takes effect.
+
+        Virtual time is at the end of the last burst queued, which may be far ahead of every receiver.
+        """
+        return self._schedule.captured_until_ns if self.slowdown is None else self.now_ns()
 
     def _open_schedule(self) -> Schedule:
         if self._closed:

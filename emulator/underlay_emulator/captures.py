@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -50,9 +51,11 @@ class Capture:
             end = math.floor((self.true_end_ns + self.reach_ns(sent) - sent.start_ns) * per_ns)
             if first < sent.count:
                 heard.append(sent.excerpt(first, end))
-        return sorted(
-            heard, key=lambda sent: (self.scene.nodes[sent.node].role, sent.start_ns, sent.antennas)
-        )
+        return sorted(heard, key=self._summing_order)
+
+    def _summing_order(self, sent: Transmission) -> tuple[Any, ...]:
+        sender = self.scene.nodes[sent.node]
+        return (sender.link_role or (), sender.role, sent.start_ns, sent.antennas)
 
     def render(self, sources: list[Transmission]) -> Samples:
         stream = self.stream
@@ -78,9 +81,11 @@ class Capture:
         # The filters add no delay, so they would ring ahead of a burst. Nothing is heard before its start.
         begin = max(self.first, math.ceil(lead_s * self._rate_hz - 1e-3))
         end = min(self.first + self.count, math.ceil(over_s * self._rate_hz))
+        fading_offset_s = self.scene.fading_offset_ns.at(self.start_ns) / 1e9
         step = link.block_length * max(1, _SLICE // link.block_length)
         for at in range(begin, end, step):
             count, since_s = min(step, end - at), at / self._rate_hz
             position = (since_s - lead_s) * tx_rate_hz
-            heard = link.carry(sent, stream.antennas, position, stream.start_ns / 1e9 + since_s, count)
+            time_s = stream.start_ns / 1e9 + since_s
+            heard = link.carry(sent, stream.antennas, position, time_s, count, fading_offset_s)
             samples[:, at - self.first : at - self.first + count] += heard

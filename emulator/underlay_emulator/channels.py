@@ -71,6 +71,12 @@ def check_channels_for(path: Path, antennas: Mapping[str, int], locations: Itera
     if not links:
         second, largest = sorted([1, *antennas.values()])[-2:]
         check_channel_file(path, (second, largest))
+    sounded = sorted({role for _, *pair in links for role in pair})
+    if links and len(antennas) > 1 and (missing := [role for role in antennas if role not in sounded]):
+        raise ValueError(
+            f"{path}: it has no link to {missing[0]}, as it was sounded with the roles {', '.join(sounded)}; "
+            "use those roles, or sound the room again with this experiment"
+        )
     for location in locations if links else ():
         for pair in combinations(antennas, 2):
             sender, receiver = pair if (location, *pair) in links else pair[::-1]

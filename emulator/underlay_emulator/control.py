@@ -54,6 +54,20 @@ class AirControl:
         with self._translating_errors():
             self._stub.MoveAntenna(request, timeout=_TIMEOUT_S)
 
+    def shift_fading(self, offset_ns: int) -> None:
+        """From now until the next call or scene, the multipath at time t is that of t + `offset_ns`.
+
+        A negative offset replays an earlier round's fading. Noise and the radios' drift are not shifted.
+        """
+        with self._translating_errors():
+            self._stub.ShiftFading(control_pb2.ShiftFadingRequest(offset_ns=offset_ns), timeout=_TIMEOUT_S)
+
+    def block(self, node: str, other: str, blocked: bool = True) -> None:
+        """Keep two nodes from hearing each other, or let them again, from now until the next scene."""
+        request = control_pb2.BlockRequest(node=node, other=other, blocked=blocked)
+        with self._translating_errors():
+            self._stub.Block(request, timeout=_TIMEOUT_S)
+
     def bursts(self) -> list[Burst]:
         """The node, start_ns, end_ns and power_dbm of what has been on the air in this scene."""
         with self._translating_errors():

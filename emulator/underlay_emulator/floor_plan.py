@@ -1,38 +1,21 @@
-"""Where each node stands. Primary link i is pu(2i−1) → pu(2i); secondary link j is su(2j−1) → su(2j)."""
+"""Where each role stands."""
 
-import re
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import combinations
 
 import numpy as np
 
-from underlay_emulator.settings import EmulatorSettings, FloorPlan, LinkPlacement
+from underlay_emulator.randomness import generator
+from underlay_emulator.roles import LinkRole, link_role
+from underlay_emulator.settings import CLOSEST_NODES_M, EmulatorSettings, FloorPlan, LinkPlacement
 
-MOST_LINKS = 64
 _GRID_POINTS = 21
 _WALL_SHARE = 0.04
+_CANDIDATES = 64
+# Of the room's geometric mean side: 3.3 m in the default office.
+_CLEARANCE_SHARE = 0.2
 
 _Link = tuple[complex, complex]
-
-
-class Role(NamedTuple):
-    primary: bool
-    link: int
-    """From 0."""
-    end: int
-    """0 for the transmitter, 1 for the receiver."""
-
-    @classmethod
-    def parse(cls, name: str) -> "Role":
-        match = re.fullmatch(r"([ps])u([1-9][0-9]{0,2})", name)
-        if not match or int(match[2]) > 2 * MOST_LINKS:
-            raise ValueError(f"{name!r} is not a role; use pu1 or su1, up to number {2 * MOST_LINKS}")
-        return cls(match[1] == "p", *divmod(int(match[2]) - 1, 2))
-
-    @property
-    def rank(self) -> int:
-        """The place in the order pu1, pu2, su1, su2, pu3, ..."""
-        return 4 * self.link + (0 if self.primary else 2) + self.end
 
 
 def positions(
@@ -40,26 +23,77 @@ def positions(
 ) -> dict[str, tuple[float, float]]:
     """(x, y) in metres of each named role at `location`, which counts from 1.
 
-    Links that the plan does not list go as far from all others as the room allows. Primaries stay put
+    A role in `positions_m` stands there at every location. Else pu1, su1 and their like follow the floor
+    plan's links, and any other role gets a place that differs from one location to the next.
+    Raises ValueError if a role would stand outside the room, or on top of another.
+    """
+    plan, roles = settings.floor_plan, list(node_names)
+    if location < 1:
+        raise ValueError(f"there is no location {location}: locations count from 1")
+    places = {role: complex(*place) for role, place in settings.positions_m.items()}
+    linked = {role: found for role in roles if role not in places and (found := link_role(role))}
+    places |= _link_places(plan, location, linked)
+    for one, other in combinations([role for role in roles if role in places], 2):
+        if abs(places[one] - places[other]) < CLOSEST_NODES_M and {one, other} & set(settings.positions_m):
+            raise ValueError(
+                f"at location {location}, {one} and {other} are on top of each other at "
+                f"[{places[one].real:g}, {places[one].imag:g}]; move one of them in emulator.positions_m"
+            )
+    for role in sorted(set(roles) - set(places)):
+        places[role] = _free_place(plan, role, location, list(places.values()))
+    return {role: (places[role].real, places[role].imag) for role in roles}
+
+
+def check_placement(settings: EmulatorSettings, roles: Iterable[str], locations: Iterable[int]) -> None:
+    """Raise ValueError unless the settings name only these roles, and place them at every location."""
+    roles = list(roles)
+    blocked = [role for pair in settings.blocked_links for role in pair]
+    for key, named in (("positions_m", settings.positions_m), ("blocked_links", blocked)):
+        for role in named:
+            if role not in roles:
+                raise ValueError(f"emulator.{key} names {role}, but the roles are {', '.join(roles)}")
+    # Other roles always find a place.
+    fixed = [role for role in roles if role in settings.positions_m or link_role(role)]
+    for location in locations:
+        positions(settings, location, fixed)
+
+
+def _link_places(plan: FloorPlan, location: int, roles: Mapping[str, LinkRole]) -> dict[str, complex]:
+    """Links that the plan does not list go as far from all others as the room allows. Primaries stay put
     from one location to the next.
     """
-    plan = settings.floor_plan
-    if not 1 <= location <= len(plan.locations):
-        raise ValueError(
-            f"there is no location {location}: emulator.floor_plan.locations lists {len(plan.locations)}"
-        )
-    roles = {name: Role.parse(name) for name in node_names}
 
     def link_count(primary: bool) -> int:
         return max((role.link + 1 for role in roles.values() if role.primary == primary), default=0)
 
     primaries = _extend(plan, _ends(plan.primaries), link_count(True), avoid=_ends(plan.locations))
-    secondaries = _extend(plan, _ends([plan.locations[location - 1]]), link_count(False), avoid=primaries)
-    places = {
-        name: (primaries if role.primary else secondaries)[role.link][role.end]
-        for name, role in roles.items()
-    }
-    return {name: (place.real, place.imag) for name, place in places.items()}
+    secondaries = []
+    if link_count(False):
+        if location > len(plan.locations):
+            raise ValueError(
+                f"there is no location {location}: emulator.floor_plan.locations lists {len(plan.locations)}"
+            )
+        first = _ends([plan.locations[location - 1]])
+        secondaries = _extend(plan, first, link_count(False), avoid=primaries)
+    places = {}
+    for name, role in roles.items():
+        place = places[name] = (primaries if role.primary else secondaries)[role.link][role.end]
+        key = "primaries" if role.primary else "locations"
+        remedy = f"list emulator.floor_plan.{key} that fit"
+        plan.check_inside(f"at location {location}, {name} is", (place.real, place.imag), remedy)
+    return places
+
+
+def _free_place(plan: FloorPlan, role: str, location: int, taken: list[complex]) -> complex:
+    """The first of the role's own random places that is clear of the others, or else the clearest.
+
+    So adding a role to an experiment seldom moves the rest.
+    """
+    shares = generator("place", role, location).uniform(_WALL_SHARE, 1 - _WALL_SHARE, (_CANDIDATES, 2))
+    candidates = (plan.width_m * shares[:, 0] + 1j * plan.depth_m * shares[:, 1]).round(2)
+    enough_m = _CLEARANCE_SHARE * np.sqrt(plan.width_m * plan.depth_m)
+    clearance_m = np.abs(candidates[:, None] - np.array(taken)).min(axis=1, initial=enough_m)
+    return complex(candidates[clearance_m.round(6).argmax()])
 
 
 def _ends(links: Sequence[LinkPlacement]) -> list[_Link]:

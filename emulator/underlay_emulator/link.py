@@ -105,17 +105,23 @@ class Link:
         return turns(step * np.arange(bin_count) ** 2 / 2 + self._bins * self._margin / self._block_in)
 
     def carry(
-        self, source: Source, antennas: tuple[int, ...], position: float, time_s: float, count: int
+        self,
+        source: Source,
+        antennas: tuple[int, ...],
+        position: float,
+        time_s: float,
+        count: int,
+        fading_offset_s: float = 0.0,
     ) -> Samples:
         """(antennas, count) at the receiver. The first is taken at the air's `time_s`, when the sender
-        is at its fractional sample `position`.
+        is at its fractional sample `position`. The multipath is that of `fading_offset_s` later.
         """
         firsts = np.arange(0, count, self.block_length)
         times_s = time_s + firsts / self._rx_rate_hz
         spectra = self._spectra(source, position + firsts * self._tx_rate_hz / self._rx_rate_hz, times_s)
         pairs = np.ix_(antennas, source.antennas)
         if self._moving:
-            blocks = self._through_moving(spectra, pairs, times_s)
+            blocks = self._through_moving(spectra, pairs, times_s + fading_offset_s)
         else:
             blocks = self._to_time(spectra, self._fixed[pairs][:, :, None])
         return blocks.reshape(len(antennas), -1)[:, :count]

@@ -37,6 +37,7 @@ class Schedule:
     def __init__(self, scene: Scene, paced: bool) -> None:
         self.scene = scene
         self.bursts = BurstStore()
+        self.captured_until_ns = 0
         self._promises_ns = dict.fromkeys(scene.nodes, FOREVER_NS)
         self._paced = paced
         self._sendings: list[Sending] = []
@@ -88,6 +89,7 @@ class Schedule:
         capture = Capture(self.scene, stream, stream.count, count)
         stream.count += count
         self._captures.append(capture)
+        self.captured_until_ns = max(self.captured_until_ns, capture.end_ns)
         return capture
 
     def drop_bursts(self, node: str, antennas: Collection[int], now_ns: int) -> list[Future[Any]]:

@@ -85,6 +85,20 @@ class _ControlService(control_pb2_grpc.ControlServiceServicer):
             self._air.move_antenna(request.node, request.antenna, request.distance_m)
         return control_pb2.MoveAntennaResponse()
 
+    def ShiftFading(  # noqa: N802
+        self, request: control_pb2.ShiftFadingRequest, context: grpc.ServicerContext
+    ) -> control_pb2.ShiftFadingResponse:
+        with _refusing_bad_input(context):
+            self._air.shift_fading(request.offset_ns)
+        return control_pb2.ShiftFadingResponse()
+
+    def Block(  # noqa: N802
+        self, request: control_pb2.BlockRequest, context: grpc.ServicerContext
+    ) -> control_pb2.BlockResponse:
+        with _refusing_bad_input(context):
+            self._air.block(request.node, request.other, request.blocked)
+        return control_pb2.BlockResponse()
+
     def ListBursts(  # noqa: N802
         self, request: control_pb2.ListBurstsRequest, context: grpc.ServicerContext
     ) -> control_pb2.ListBurstsResponse:

@@ -1,11 +1,12 @@
 """The `emulator:` section of an experiment file."""
 
+from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from underlay_proto.settings import Decibels, Hertz, Metres, Settings
+from underlay_proto.settings import Decibels, Hertz, Metres, Name, Settings
 
 
 def _flaw_names(given: Any) -> Any:
@@ -31,7 +32,7 @@ Flaw = Literal[
 Position = tuple[Metres, Metres]
 """(x, y), from a corner of the room."""
 
-_CLOSEST_NODES_M = 0.1
+CLOSEST_NODES_M = 0.1
 
 
 class LinkPlacement(Settings):
@@ -82,25 +83,37 @@ class FloorPlan(Settings):
     locations: tuple[LinkPlacement, ...] = Field(default=_OFFICE_LOCATIONS, min_length=1, max_length=10_000)
     """The first secondary link at each location. Further links go where there is most space."""
 
+    def check_inside(self, subject: str, place: Position, remedy: str) -> None:
+        """Raise ValueError if the place is outside the room. `subject` starts the message."""
+        x_m, y_m = place
+        if not (0 <= x_m <= self.width_m and 0 <= y_m <= self.depth_m):
+            raise ValueError(
+                f"{subject} at [{x_m:g}, {y_m:g}], outside the room of {self.width_m:g} m by "
+                f"{self.depth_m:g} m; {remedy}, or enlarge width_m and depth_m"
+            )
+
     @model_validator(mode="after")
     def _check_places(self) -> Self:
         primary_ends = [end for link in self.primaries for end in (link.transmitter_m, link.receiver_m)]
         for key, links in (("primaries", self.primaries), ("locations", self.locations)):
+            # The office's own links need not fit a room in which no role uses them.
+            must_fit = links not in (_OFFICE_PRIMARIES, _OFFICE_LOCATIONS)
             for number, link in enumerate(links, 1):
-                before = primary_ends[: 2 * number - 2] if key == "primaries" else primary_ends
-                self._check_place(f"entry {number} of {key}", link.transmitter_m, before)
-                self._check_place(f"entry {number} of {key}", link.receiver_m, [*before, link.transmitter_m])
+                others = primary_ends[: 2 * number - 2] if key == "primaries" else primary_ends
+                for place in (link.transmitter_m, link.receiver_m):
+                    subject = f"entry {number} of {key} has a node"
+                    if must_fit:
+                        self.check_inside(subject, place, f"list {key} that fit")
+                    if any(_coincide(place, other) for other in others):
+                        raise ValueError(
+                            f"{subject} at [{place[0]:g}, {place[1]:g}], on top of another; move one of them"
+                        )
+                    others = [*others, place]
         return self
 
-    def _check_place(self, entry: str, place: Position, others: list[Position]) -> None:
-        x_m, y_m = place
-        if not (0 <= x_m <= self.width_m and 0 <= y_m <= self.depth_m):
-            raise ValueError(
-                f"{entry} has a node at [{x_m:g}, {y_m:g}], outside the room of {self.width_m:g} m by "
-                f"{self.depth_m:g} m; list {entry.split()[-1]} that fit, or enlarge width_m and depth_m"
-            )
-        if any(abs(complex(*place) - complex(*other)) < _CLOSEST_NODES_M for other in others):
-            raise ValueError(f"{entry} has a node at [{x_m:g}, {y_m:g}], on top of another; move one of them")
+
+def _coincide(one: Position, other: Position) -> bool:
+    return abs(complex(*one) - complex(*other)) < CLOSEST_NODES_M
 
 
 class EmulatorSettings(Settings):
@@ -126,3 +139,25 @@ class EmulatorSettings(Settings):
     """Where the primaries' amplifiers saturate, if they are not the profile's: commercial Wi-Fi, say."""
     floor_plan: FloorPlan = FloorPlan()
     """The room and the places in it. The default is an office with 12 secondary locations."""
+    positions_m: dict[Name, Position] = Field(default={}, max_length=64)
+    """[x, y] of any role, such as `{tx: [2, 3]}`, at every location. Roles left out are placed for you."""
+    blocked_links: tuple[tuple[Name, Name], ...] = Field(default=(), max_length=2016)
+    """Pairs of roles that cannot hear each other at all, such as `[[su1, su2]]`."""
+
+    @field_validator("positions_m")
+    @classmethod
+    def _check_positions(cls, places: dict[str, Position], info: ValidationInfo) -> dict[str, Position]:
+        if plan := info.data.get("floor_plan"):
+            for role, place in places.items():
+                plan.check_inside(f"{role} is", place, "move it")
+        for one, other in combinations(places, 2):
+            if _coincide(places[one], places[other]):
+                raise ValueError(
+                    f"{one} and {other} are on top of each other; keep them {CLOSEST_NODES_M:g} m apart"
+                )
+        return places
+
+    def __hash__(self) -> int:
+        return hash(
+            tuple(frozenset(value.items()) if isinstance(value, dict) else value for _, value in self)
+        )

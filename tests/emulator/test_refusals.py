@@ -96,7 +96,7 @@ def test_a_broken_protocol_gets_a_status_and_frees_the_radio(requests, code):
     [
         (lambda control: control.set_scene(EmulatorSettings(), 0, 0), "no location 0"),
         (lambda control: control.set_scene(EmulatorSettings(channels="gone.npz"), 1, 0), "gone.npz"),
-        (lambda control: control.set_scene(EmulatorSettings(), 1, 0, {"boss": "su1"}), "not a role"),
+        (lambda control: control.set_scene(EmulatorSettings(), 1, 0, {"The boss": "su1"}), "not a role"),
         (lambda control: control.set_scene(EmulatorSettings(), 1, 0, {"su1": "desk"}), "nodes are"),
         (
             lambda control: control.set_scene(EmulatorSettings(), 1, 0, {"su1": "su1", "su2": "su1"}),

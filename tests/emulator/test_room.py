@@ -102,7 +102,12 @@ def test_further_links_get_places_of_their_own(primary_links, secondary_links, a
 @pytest.mark.parametrize(
     ("section", "complaint"),
     [
-        ({"floor_plan": {"width_m": 10}}, "outside the room"),
+        (
+            {"floor_plan": {"primaries": [{"transmitter_m": [5, 7], "receiver_m": [21, 1]}]}},
+            "outside the room",
+        ),
+        ({"positions_m": {"tx": [2, 15]}}, r"tx is at \[2, 15\], outside the room"),
+        ({"positions_m": {"tx": [2, 3], "RX": [2, "305 cm"]}}, "tx and rx are on top of each other"),
         ({"floor_plan": {"locations": [{"transmitter_m": [5, 7], "receiver_m": [1, 1]}]}}, "on top of"),
         ({"without_flaws": ["wobble"]}, "phase_noise"),
         ({"doppler_hz": "1 kHz"}, "200"),

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#underlay_proto/air/v1/control.proto\x12\x15underlay_proto.air.v1\"\xb8\x01\n\x0fSetSceneRequest\x12\x15\n\rsettings_json\x18\x01 \x01(\t\x12\x10\n\x08location\x18\x02 \x01(\x05\x12\x0c\n\x04seed\x18\x03 \x01(\x04\x12@\n\x05roles\x18\x04 \x03(\x0b\x32\x31.underlay_proto.air.v1.SetSceneRequest.RolesEntry\x1a,\n\nRolesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\x12\n\x10SetSceneResponse\"G\n\x12MoveAntennaRequest\x12\x0c\n\x04node\x18\x01 \x01(\t\x12\x0f\n\x07\x61ntenna\x18\x02 \x01(\x05\x12\x12\n\ndistance_m\x18\x03 \x01(\x01\"\x15\n\x13MoveAntennaResponse\"\x13\n\x11ListBurstsRequest\"B\n\x12ListBurstsResponse\x12,\n\x06\x62ursts\x18\x01 \x03(\x0b\x32\x1c.underlay_proto.air.v1.Burst\"J\n\x05\x42urst\x12\x0c\n\x04node\x18\x01 \x01(\t\x12\x10\n\x08start_ns\x18\x02 \x01(\x03\x12\x0e\n\x06\x65nd_ns\x18\x03 \x01(\x03\x12\x11\n\tpower_dbm\x18\x04 \x01(\x01\"H\n\x12PlayTrafficRequest\x12\x32\n\x05order\x18\x01 \x01(\x0b\x32#.underlay_proto.air.v1.TrafficOrder\"K\n\x13PlayTrafficResponse\x12\x34\n\x06report\x18\x01 \x01(\x0b\x32$.underlay_proto.air.v1.TrafficReport\"\x8d\x02\n\x0cTrafficOrder\x12\x15\n\rsettings_json\x18\x01 \x01(\t\x12\x0c\n\x04seed\x18\x02 \x01(\x04\x12\x14\n\x0c\x66requency_hz\x18\x03 \x01(\x01\x12\x35\n\x04\x65nds\x18\x04 \x03(\x0b\x32\'.underlay_proto.air.v1.TrafficOrder.End\x12\x10\n\x08start_ns\x18\x05 \x01(\x03\x12\x13\n\x0blearning_ns\x18\x06 \x01(\x03\x12\x13\n\x0b\x64uration_ns\x18\x07 \x01(\x03\x1aO\n\x03\x45nd\x12\x0c\n\x04node\x18\x01 \x01(\t\x12\x12\n\nlevel_dbfs\x18\x02 \x01(\x01\x12\x12\n\ntx_gain_db\x18\x03 \x01(\x01\x12\x12\n\nrx_gain_db\x18\x04 \x01(\x01\"\x80\x02\n\rTrafficReport\x12\x0c\n\x04sent\x18\x01 \x01(\r\x12\x11\n\tdelivered\x18\x02 \x01(\r\x12\x11\n\tnew_bytes\x18\x03 \x01(\x04\x12\x0e\n\x06\x65vm_db\x18\x04 \x01(\x02\x12\x0c\n\x04\x61\x63ks\x18\x05 \x01(\r\x12\x11\n\tacks_lost\x18\x06 \x01(\r\x12\x13\n\x0b\x64\x65\x66\x65rred_ns\x18\x07 \x01(\x03\x12:\n\x06\x62ursts\x18\x08 \x03(\x0b\x32*.underlay_proto.air.v1.TrafficReport.Burst\x1a\x39\n\x05\x42urst\x12\x0e\n\x06sender\x18\x01 \x01(\r\x12\x10\n\x08start_ns\x18\x02 \x01(\x03\x12\x0e\n\x06\x65nd_ns\x18\x03 \x01(\x03\x32\x9e\x03\n\x0e\x43ontrolService\x12[\n\x08SetScene\x12&.underlay_proto.air.v1.SetSceneRequest\x1a\'.underlay_proto.air.v1.SetSceneResponse\x12\x64\n\x0bMoveAntenna\x12).underlay_proto.air.v1.MoveAntennaRequest\x1a*.underlay_proto.air.v1.MoveAntennaResponse\x12\x61\n\nListBursts\x12(.underlay_proto.air.v1.ListBurstsRequest\x1a).underlay_proto.air.v1.ListBurstsResponse\x12\x66\n\x0bPlayTraffic\x12).underlay_proto.air.v1.PlayTrafficRequest\x1a*.underlay_proto.air.v1.PlayTrafficResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#underlay_proto/air/v1/control.proto\x12\x15underlay_proto.air.v1\"\xb8\x01\n\x0fSetSceneRequest\x12\x15\n\rsettings_json\x18\x01 \x01(\t\x12\x10\n\x08location\x18\x02 \x01(\x05\x12\x0c\n\x04seed\x18\x03 \x01(\x04\x12@\n\x05roles\x18\x04 \x03(\x0b\x32\x31.underlay_proto.air.v1.SetSceneRequest.RolesEntry\x1a,\n\nRolesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\x12\n\x10SetSceneResponse\"G\n\x12MoveAntennaRequest\x12\x0c\n\x04node\x18\x01 \x01(\t\x12\x0f\n\x07\x61ntenna\x18\x02 \x01(\x05\x12\x12\n\ndistance_m\x18\x03 \x01(\x01\"\x15\n\x13MoveAntennaResponse\"\'\n\x12ShiftFadingRequest\x12\x11\n\toffset_ns\x18\x01 \x01(\x03\"\x15\n\x13ShiftFadingResponse\"<\n\x0c\x42lockRequest\x12\x0c\n\x04node\x18\x01 \x01(\t\x12\r\n\x05other\x18\x02 \x01(\t\x12\x0f\n\x07\x62locked\x18\x03 \x01(\x08\"\x0f\n\rBlockResponse\"\x13\n\x11ListBurstsRequest\"B\n\x12ListBurstsResponse\x12,\n\x06\x62ursts\x18\x01 \x03(\x0b\x32\x1c.underlay_proto.air.v1.Burst\"J\n\x05\x42urst\x12\x0c\n\x04node\x18\x01 \x01(\t\x12\x10\n\x08start_ns\x18\x02 \x01(\x03\x12\x0e\n\x06\x65nd_ns\x18\x03 \x01(\x03\x12\x11\n\tpower_dbm\x18\x04 \x01(\x01\"H\n\x12PlayTrafficRequest\x12\x32\n\x05order\x18\x01 \x01(\x0b\x32#.underlay_proto.air.v1.TrafficOrder\"K\n\x13PlayTrafficResponse\x12\x34\n\x06report\x18\x01 \x01(\x0b\x32$.underlay_proto.air.v1.TrafficReport\"\x8d\x02\n\x0cTrafficOrder\x12\x15\n\rsettings_json\x18\x01 \x01(\t\x12\x0c\n\x04seed\x18\x02 \x01(\x04\x12\x14\n\x0c\x66requency_hz\x18\x03 \x01(\x01\x12\x35\n\x04\x65nds\x18\x04 \x03(\x0b\x32\'.underlay_proto.air.v1.TrafficOrder.End\x12\x10\n\x08start_ns\x18\x05 \x01(\x03\x12\x13\n\x0blearning_ns\x18\x06 \x01(\x03\x12\x13\n\x0b\x64uration_ns\x18\x07 \x01(\x03\x1aO\n\x03\x45nd\x12\x0c\n\x04node\x18\x01 \x01(\t\x12\x12\n\nlevel_dbfs\x18\x02 \x01(\x01\x12\x12\n\ntx_gain_db\x18\x03 \x01(\x01\x12\x12\n\nrx_gain_db\x18\x04 \x01(\x01\"\x80\x02\n\rTrafficReport\x12\x0c\n\x04sent\x18\x01 \x01(\r\x12\x11\n\tdelivered\x18\x02 \x01(\r\x12\x11\n\tnew_bytes\x18\x03 \x01(\x04\x12\x0e\n\x06\x65vm_db\x18\x04 \x01(\x02\x12\x0c\n\x04\x61\x63ks\x18\x05 \x01(\r\x12\x11\n\tacks_lost\x18\x06 \x01(\r\x12\x13\n\x0b\x64\x65\x66\x65rred_ns\x18\x07 \x01(\x03\x12:\n\x06\x62ursts\x18\x08 \x03(\x0b\x32*.underlay_proto.air.v1.TrafficReport.Burst\x1a\x39\n\x05\x42urst\x12\x0e\n\x06sender\x18\x01 \x01(\r\x12\x10\n\x08start_ns\x18\x02 \x01(\x03\x12\x0e\n\x06\x65nd_ns\x18\x03 \x01(\x03\x32\xd8\x04\n\x0e\x43ontrolService\x12[\n\x08SetScene\x12&.underlay_proto.air.v1.SetSceneRequest\x1a\'.underlay_proto.air.v1.SetSceneResponse\x12\x64\n\x0bMoveAntenna\x12).underlay_proto.air.v1.MoveAntennaRequest\x1a*.underlay_proto.air.v1.MoveAntennaResponse\x12\x64\n\x0bShiftFading\x12).underlay_proto.air.v1.ShiftFadingRequest\x1a*.underlay_proto.air.v1.ShiftFadingResponse\x12R\n\x05\x42lock\x12#.underlay_proto.air.v1.BlockRequest\x1a$.underlay_proto.air.v1.BlockResponse\x12\x61\n\nListBursts\x12(.underlay_proto.air.v1.ListBurstsRequest\x1a).underlay_proto.air.v1.ListBurstsResponse\x12\x66\n\x0bPlayTraffic\x12).underlay_proto.air.v1.PlayTrafficRequest\x1a*.underlay_proto.air.v1.PlayTrafficResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -43,24 +43,32 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_MOVEANTENNAREQUEST']._serialized_end=340
   _globals['_MOVEANTENNARESPONSE']._serialized_start=342
   _globals['_MOVEANTENNARESPONSE']._serialized_end=363
-  _globals['_LISTBURSTSREQUEST']._serialized_start=365
-  _globals['_LISTBURSTSREQUEST']._serialized_end=384
-  _globals['_LISTBURSTSRESPONSE']._serialized_start=386
-  _globals['_LISTBURSTSRESPONSE']._serialized_end=452
-  _globals['_BURST']._serialized_start=454
-  _globals['_BURST']._serialized_end=528
-  _globals['_PLAYTRAFFICREQUEST']._serialized_start=530
-  _globals['_PLAYTRAFFICREQUEST']._serialized_end=602
-  _globals['_PLAYTRAFFICRESPONSE']._serialized_start=604
-  _globals['_PLAYTRAFFICRESPONSE']._serialized_end=679
-  _globals['_TRAFFICORDER']._serialized_start=682
-  _globals['_TRAFFICORDER']._serialized_end=951
-  _globals['_TRAFFICORDER_END']._serialized_start=872
-  _globals['_TRAFFICORDER_END']._serialized_end=951
-  _globals['_TRAFFICREPORT']._serialized_start=954
-  _globals['_TRAFFICREPORT']._serialized_end=1210
-  _globals['_TRAFFICREPORT_BURST']._serialized_start=1153
-  _globals['_TRAFFICREPORT_BURST']._serialized_end=1210
-  _globals['_CONTROLSERVICE']._serialized_start=1213
-  _globals['_CONTROLSERVICE']._serialized_end=1627
+  _globals['_SHIFTFADINGREQUEST']._serialized_start=365
+  _globals['_SHIFTFADINGREQUEST']._serialized_end=404
+  _globals['_SHIFTFADINGRESPONSE']._serialized_start=406
+  _globals['_SHIFTFADINGRESPONSE']._serialized_end=427
+  _globals['_BLOCKREQUEST']._serialized_start=429
+  _globals['_BLOCKREQUEST']._serialized_end=489
+  _globals['_BLOCKRESPONSE']._serialized_start=491
+  _globals['_BLOCKRESPONSE']._serialized_end=506
+  _globals['_LISTBURSTSREQUEST']._serialized_start=508
+  _globals['_LISTBURSTSREQUEST']._serialized_end=527
+  _globals['_LISTBURSTSRESPONSE']._serialized_start=529
+  _globals['_LISTBURSTSRESPONSE']._serialized_end=595
+  _globals['_BURST']._serialized_start=597
+  _globals['_BURST']._serialized_end=671
+  _globals['_PLAYTRAFFICREQUEST']._serialized_start=673
+  _globals['_PLAYTRAFFICREQUEST']._serialized_end=745
+  _globals['_PLAYTRAFFICRESPONSE']._serialized_start=747
+  _globals['_PLAYTRAFFICRESPONSE']._serialized_end=822
+  _globals['_TRAFFICORDER']._serialized_start=825
+  _globals['_TRAFFICORDER']._serialized_end=1094
+  _globals['_TRAFFICORDER_END']._serialized_start=1015
+  _globals['_TRAFFICORDER_END']._serialized_end=1094
+  _globals['_TRAFFICREPORT']._serialized_start=1097
+  _globals['_TRAFFICREPORT']._serialized_end=1353
+  _globals['_TRAFFICREPORT_BURST']._serialized_start=1296
+  _globals['_TRAFFICREPORT_BURST']._serialized_end=1353
+  _globals['_CONTROLSERVICE']._serialized_start=1356
+  _globals['_CONTROLSERVICE']._serialized_end=1956
 # @@protoc_insertion_point(module_scope)

@@ -45,6 +45,16 @@ class ControlServiceStub:
                 request_serializer=underlay__proto_dot_air_dot_v1_dot_control__pb2.MoveAntennaRequest.SerializeToString,
                 response_deserializer=underlay__proto_dot_air_dot_v1_dot_control__pb2.MoveAntennaResponse.FromString,
                 _registered_method=True)
+        self.ShiftFading = channel.unary_unary(
+                '/underlay_proto.air.v1.ControlService/ShiftFading',
+                request_serializer=underlay__proto_dot_air_dot_v1_dot_control__pb2.ShiftFadingRequest.SerializeToString,
+                response_deserializer=underlay__proto_dot_air_dot_v1_dot_control__pb2.ShiftFadingResponse.FromString,
+                _registered_method=True)
+        self.Block = channel.unary_unary(
+                '/underlay_proto.air.v1.ControlService/Block',
+                request_serializer=underlay__proto_dot_air_dot_v1_dot_control__pb2.BlockRequest.SerializeToString,
+                response_deserializer=underlay__proto_dot_air_dot_v1_dot_control__pb2.BlockResponse.FromString,
+                _registered_method=True)
         self.ListBursts = channel.unary_unary(
                 '/underlay_proto.air.v1.ControlService/ListBursts',
                 request_serializer=underlay__proto_dot_air_dot_v1_dot_control__pb2.ListBurstsRequest.SerializeToString,
@@ -70,6 +80,20 @@ class ControlServiceServicer:
 
     def MoveAntenna(self, request, context):
         """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ShiftFading(self, request, context):
+        """Until the next call or scene, the multipath at the air's time t is that of t + offset_ns.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Block(self, request, context):
+        """Keeps two nodes from hearing each other, or lets them again.
+        """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
@@ -101,6 +125,16 @@ def add_ControlServiceServicer_to_server(servicer, server):
                     servicer.MoveAntenna,
                     request_deserializer=underlay__proto_dot_air_dot_v1_dot_control__pb2.MoveAntennaRequest.FromString,
                     response_serializer=underlay__proto_dot_air_dot_v1_dot_control__pb2.MoveAntennaResponse.SerializeToString,
+            ),
+            'ShiftFading': grpc.unary_unary_rpc_method_handler(
+                    servicer.ShiftFading,
+                    request_deserializer=underlay__proto_dot_air_dot_v1_dot_control__pb2.ShiftFadingRequest.FromString,
+                    response_serializer=underlay__proto_dot_air_dot_v1_dot_control__pb2.ShiftFadingResponse.SerializeToString,
+            ),
+            'Block': grpc.unary_unary_rpc_method_handler(
+                    servicer.Block,
+                    request_deserializer=underlay__proto_dot_air_dot_v1_dot_control__pb2.BlockRequest.FromString,
+                    response_serializer=underlay__proto_dot_air_dot_v1_dot_control__pb2.BlockResponse.SerializeToString,
             ),
             'ListBursts': grpc.unary_unary_rpc_method_handler(
                     servicer.ListBursts,
@@ -168,6 +202,60 @@ class ControlService:
             '/underlay_proto.air.v1.ControlService/MoveAntenna',
             underlay__proto_dot_air_dot_v1_dot_control__pb2.MoveAntennaRequest.SerializeToString,
             underlay__proto_dot_air_dot_v1_dot_control__pb2.MoveAntennaResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ShiftFading(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/underlay_proto.air.v1.ControlService/ShiftFading',
+            underlay__proto_dot_air_dot_v1_dot_control__pb2.ShiftFadingRequest.SerializeToString,
+            underlay__proto_dot_air_dot_v1_dot_control__pb2.ShiftFadingResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Block(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/underlay_proto.air.v1.ControlService/Block',
+            underlay__proto_dot_air_dot_v1_dot_control__pb2.BlockRequest.SerializeToString,
+            underlay__proto_dot_air_dot_v1_dot_control__pb2.BlockResponse.FromString,
             options,
             channel_credentials,
             insecure,

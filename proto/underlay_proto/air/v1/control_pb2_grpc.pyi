@@ -36,6 +36,10 @@ class ControlServiceStub:
     SetScene: _grpc.UnaryUnaryMultiCallable[_control_pb2.SetSceneRequest, _control_pb2.SetSceneResponse]
     """Starts a point: drops all that is queued, and puts virtual time back to 0."""
     MoveAntenna: _grpc.UnaryUnaryMultiCallable[_control_pb2.MoveAntennaRequest, _control_pb2.MoveAntennaResponse]
+    ShiftFading: _grpc.UnaryUnaryMultiCallable[_control_pb2.ShiftFadingRequest, _control_pb2.ShiftFadingResponse]
+    """Until the next call or scene, the multipath at the air's time t is that of t + offset_ns."""
+    Block: _grpc.UnaryUnaryMultiCallable[_control_pb2.BlockRequest, _control_pb2.BlockResponse]
+    """Keeps two nodes from hearing each other, or lets them again."""
     ListBursts: _grpc.UnaryUnaryMultiCallable[_control_pb2.ListBurstsRequest, _control_pb2.ListBurstsResponse]
     """What has really been on the air since the scene was set."""
     PlayTraffic: _grpc.UnaryStreamMultiCallable[_control_pb2.PlayTrafficRequest, _control_pb2.PlayTrafficResponse]
@@ -51,6 +55,10 @@ class ControlServiceAsyncStub(ControlServiceStub):
     SetScene: _aio.UnaryUnaryMultiCallable[_control_pb2.SetSceneRequest, _control_pb2.SetSceneResponse]  # type: ignore[assignment]
     """Starts a point: drops all that is queued, and puts virtual time back to 0."""
     MoveAntenna: _aio.UnaryUnaryMultiCallable[_control_pb2.MoveAntennaRequest, _control_pb2.MoveAntennaResponse]  # type: ignore[assignment]
+    ShiftFading: _aio.UnaryUnaryMultiCallable[_control_pb2.ShiftFadingRequest, _control_pb2.ShiftFadingResponse]  # type: ignore[assignment]
+    """Until the next call or scene, the multipath at the air's time t is that of t + offset_ns."""
+    Block: _aio.UnaryUnaryMultiCallable[_control_pb2.BlockRequest, _control_pb2.BlockResponse]  # type: ignore[assignment]
+    """Keeps two nodes from hearing each other, or lets them again."""
     ListBursts: _aio.UnaryUnaryMultiCallable[_control_pb2.ListBurstsRequest, _control_pb2.ListBurstsResponse]  # type: ignore[assignment]
     """What has really been on the air since the scene was set."""
     PlayTraffic: _aio.UnaryStreamMultiCallable[_control_pb2.PlayTrafficRequest, _control_pb2.PlayTrafficResponse]  # type: ignore[assignment]
@@ -75,6 +83,22 @@ class ControlServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _control_pb2.MoveAntennaRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_control_pb2.MoveAntennaResponse, _abc.Awaitable[_control_pb2.MoveAntennaResponse]]: ...
+
+    @_abc_1.abstractmethod
+    def ShiftFading(
+        self,
+        request: _control_pb2.ShiftFadingRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_control_pb2.ShiftFadingResponse, _abc.Awaitable[_control_pb2.ShiftFadingResponse]]:
+        """Until the next call or scene, the multipath at the air's time t is that of t + offset_ns."""
+
+    @_abc_1.abstractmethod
+    def Block(
+        self,
+        request: _control_pb2.BlockRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_control_pb2.BlockResponse, _abc.Awaitable[_control_pb2.BlockResponse]]:
+        """Keeps two nodes from hearing each other, or lets them again."""
 
     @_abc_1.abstractmethod
     def ListBursts(

@@ -6,10 +6,18 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from underlay.analysis.levels import RESOLUTION, above, powers, to_db
+from underlay.analysis.levels import RESOLUTION, above, powers, spectra, to_db
 from underlay.config.experiment import Experiment
 from underlay.plan.round import Round
 from underlay_phy.primaries import PRIMARIES
+
+_CARRIER_BINS, _NEARBY_BINS = np.r_[-2:3], np.r_[-12:-3, 4:13]
+
+
+def _at_carrier(spectrum: NDArray[np.float64]) -> float:
+    """The power of a spike in the middle of (antennas, bins), in FFT order, above the bins beside it."""
+    total = spectrum.sum(axis=0)
+    return max(float(np.sum(total[_CARRIER_BINS] - np.median(total[_NEARBY_BINS]))), 0)
 
 
 @dataclass(frozen=True)
@@ -19,6 +27,8 @@ class Leak:
     precoded: NDArray[np.float64]
     uniform: NDArray[np.float64]
     noise: NDArray[np.float64]
+    at_carrier: NDArray[np.float64]
+    """The part of `precoded` that stands out at the carrier."""
     silent_because: str
 
     @classmethod
@@ -30,7 +40,13 @@ class Leak:
             for label in ("precoded", "uniform", "noise")
         )
         sent = measured.results[measured.flows[0].sender, "precoded"].frames_sent
-        return cls(precoded, uniform, noise, sent.silent_because)
+        at_carrier = np.array(
+            [
+                _at_carrier(spectra(measured, role, "precoded") - spectra(measured, role, "noise"))
+                for role in receivers
+            ]
+        )
+        return cls(precoded, uniform, noise, at_carrier, sent.silent_because)
 
     @property
     def worst_over_noise_db(self) -> float:

@@ -11,13 +11,14 @@ from underlay.analysis.published import throughput_mbps
 from underlay.config.experiment import Experiment
 from underlay.plan.network import Direction, Flow, directions
 from underlay.plan.round import Kind, Round
-from underlay_phy.wifi import frame_samples
+from underlay_phy.wifi import FCS_BYTES, frame_samples
 from underlay_proto.clock import NS_PER_S, samples_in
 
 Figures = dict[str, Any]
 
 _OCCUPIED_SHARE = 53 / 64
-_SUMMED = ("throughput_mbps", "goodput_mbps", "frames", "delivered", "silent_s")
+_SUMMED = ("throughput_mbps", "goodput_mbps", "frames", "frames_found", "delivered", "silent_s")
+_LEAST_FOUND_SHARE = 0.9
 
 
 def mean_power_db(levels_db: Iterable[float | None]) -> float | None:
@@ -76,11 +77,12 @@ def _shared_figures(shared: list[Round], flow: Flow, turns: int, settings: Exper
     burst_s, secondary = settings.measure.burst_s, settings.secondary
     return {
         "evm_db": evm_db,
-        "throughput_mbps": 0
+        "throughput_mbps": None
         if evm_db is None
         else sending_share * throughput_mbps(evm_db, secondary.sample_rate_hz),
         "goodput_mbps": 8e-6 * delivered * secondary.frame_bytes / (2 * burst_s * len(shared) * turns),
         "frames": sum(outcome.frames for outcome in sent),
+        "frames_found": sum(len(got.evm_db) for got, own in zip(received, sent, strict=True) if own.frames),
         "delivered": delivered,
         "power_dbm": shared[0].powers_dbm[flow.sender],
         "silent_s": burst_s * len(silences),
@@ -121,6 +123,8 @@ def _pooled(column: str, values: list[Any]) -> Any:
         return sum(values)
     if isinstance(values[0], str):
         return "; ".join(values)
+    if column == "leak_over_noise_db":
+        return max(values)
     return any(values) if isinstance(values[0], bool) else fmean(values)
 
 
@@ -135,5 +139,24 @@ def link_figures(rounds: list[Round], link: int, settings: Experiment) -> Figure
     pooled = {
         column: _pooled(column, [each[column] for each in flows if column in each]) for column in columns
     }
+    if pooled["frames_found"] < _LEAST_FOUND_SHARE * pooled["frames"]:
+        # The frames that were found are the lucky ones, so their EVM flatters the link.
+        pooled |= {"beta_rx_db": None, "throughput_mbps": None}
     delivered = pooled.pop("delivered")
-    return pooled | {"pdr": delivered / pooled["frames"] if pooled["frames"] else None}
+    payload_bits = 8 * delivered * (settings.secondary.frame_bytes - FCS_BYTES)
+    return pooled | {
+        "pdr": delivered / pooled["frames"] if pooled["frames"] else None,
+        "net_goodput_mbps": 1e-6 * payload_bits / _air_time_s(rounds, settings),
+    }
+
+
+def _air_time_s(rounds: list[Round], settings: Experiment) -> float:
+    """Of all the shared rounds, with calibration and sounding charged once in each interval."""
+    sharing_ns = sum(
+        max(step.offset_ns + step.duration_ns for step in each.steps[flow.receiver])
+        for each in rounds
+        if each.kind == "shared"
+        for flow in each.flows[:1]
+    )
+    upkeep_ns = sum(each.duration_ns for each in rounds if each.kind in ("calibrate", "sound"))
+    return sharing_ns / NS_PER_S * (1 + upkeep_ns / NS_PER_S / settings.secondary.calibration_interval_s)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 
 from underlay.analysis.detail import detail_of
+from underlay.analysis.harm import judge
+from underlay.analysis.interference import interference_figures
 from underlay.analysis.links import Figures, link_figures
 from underlay.analysis.primaries import primary_figures
 from underlay.config.sweep import Point
@@ -28,7 +30,8 @@ def _totals(links: list[Figures]) -> Figures:
     goodputs_mbps = [figures["goodput_mbps"] for figures in links]
     total_mbps, squares = sum(goodputs_mbps), sum(each**2 for each in goodputs_mbps)
     fairness = total_mbps**2 / (len(links) * squares) if squares else None
-    return {"total_goodput_mbps": total_mbps, "fairness": fairness}
+    net_mbps = sum(figures["net_goodput_mbps"] for figures in links)
+    return {"total_goodput_mbps": total_mbps, "total_net_goodput_mbps": net_mbps, "fairness": fairness}
 
 
 def _least_slack_s(rounds: list[Round]) -> dict[str, float]:
@@ -61,6 +64,9 @@ def analyse(measured: Measured) -> tuple[Entry, list[Capture]]:
         entry.detail = detail_of(measured.rounds)
         links = [link_figures(measured.rounds, number, settings) for number in numbers]
         common = primary_figures(entry.detail.primary_rounds, settings) | _totals(links)
+        common |= interference_figures(measured.rounds, settings)
+        sent = any(figures["frames"] for figures in links)
+        common["primary_harm"] = judge(common, settings.secondary.leak_limit_db, sent).harm
         for number, figures in zip(numbers, links, strict=True):
             figures |= common | {"power_is_relative": f"su{2 * number - 1}" in measured.relative_power}
     access: Access = "informed" if settings.secondary.knows_schedule else "sensing"

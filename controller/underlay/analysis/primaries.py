@@ -8,6 +8,7 @@ from underlay.config.experiment import Experiment
 from underlay.plan.network import directions
 from underlay.plan.round import Round
 from underlay.results.model import PrimaryRecord
+from underlay_phy.primaries import PRIMARIES
 from underlay_proto.clock import NS_PER_S
 
 
@@ -63,7 +64,8 @@ def _total(records: list[PrimaryRecord], field: str) -> float | None:
 def _pooled(records: list[PrimaryRecord], suffix: str) -> Figures:
     sent, rates_mbps = _total(records, "sent"), _total(records, "throughput_mbps")
     return {
-        f"primary_pdr{suffix}": sum(record.delivered for record in records) / (sent or 1),
+        f"primary_pdr{suffix}": sum(record.delivered for record in records) / sent if sent else None,
+        f"primary_packets{suffix}": sent,
         f"primary_evm{suffix}_db": mean_power_db(
             level_db for record in records for level_db in record.evm_db
         ),
@@ -72,16 +74,26 @@ def _pooled(records: list[PrimaryRecord], suffix: str) -> Figures:
 
 
 def primary_figures(records: list[PrimaryRecord], settings: Experiment) -> Figures:
-    """Of the primary link whose PDR fell most, and then whose PDR is lowest."""
+    """Of the primary link whose PDR fell most, and then whose EVM did."""
     links: list[Figures] = []
     for flow in directions(settings)[0].primaries:
         own = [record for record in records if record.receiver in (flow.sender, flow.receiver)]
         shared, alone = ([record for record in own if record.shared == wanted] for wanted in (True, False))
         counts = {f"primary_{field}": _total(shared, field) for field in ("acks", "acks_lost", "deferred_s")}
-        links.append(
-            _pooled(shared, "")
-            | _pooled(alone, "_alone")
-            | counts
-            | {"primary_packets": _total(shared, "sent")}
-        )
-    return min(links, key=lambda each: (each["primary_pdr"] - each["primary_pdr_alone"], each["primary_pdr"]))
+        figures = _pooled(shared, "") | _pooled(alone, "_alone") | counts
+        alone_db = figures["primary_evm_alone_db"]
+        required_db = getattr(PRIMARIES[settings.primary.waveform], "required_evm_db", None)
+        figures["primary_evm_loss_db"] = _less(figures["primary_evm_db"], alone_db)
+        figures["primary_margin_db"] = _less(required_db, alone_db)
+        links.append(figures)
+    return max(
+        links,
+        key=lambda each: (
+            _less(each["primary_pdr_alone"], each["primary_pdr"]) or 0,
+            each["primary_evm_loss_db"] or 0,
+        ),
+    )
+
+
+def _less(value: float | None, other: float | None) -> float | None:
+    return None if value is None or other is None else value - other

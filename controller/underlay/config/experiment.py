@@ -6,15 +6,25 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
+from underlay.config.rates import RateMbps
 from underlay.config.validation import suggestion
 from underlay_emulator.settings import EmulatorSettings
 from underlay_emulator.traffic import TrafficSettings
 from underlay_phy.precoders import PRECODERS
 from underlay_phy.primaries import PRIMARIES
 from underlay_phy.receivers import RECEIVERS
-from underlay_phy.wifi import RATES_MBPS
 from underlay_proto import limits
-from underlay_proto.settings import Count, Decibels, FormatVersion, Hertz, Metres, Name, Seconds, Settings
+from underlay_proto.settings import (
+    Bytes,
+    Count,
+    Decibels,
+    FormatVersion,
+    Hertz,
+    Metres,
+    Name,
+    Seconds,
+    Settings,
+)
 
 MAX_LINKS = 16
 MAX_LOCATION = 10_000
@@ -75,14 +85,16 @@ class SecondarySettings(Settings):
     """`wideband`, `paper`, or the baseline `zf`."""
     sample_rate_hz: Hertz = Field(default=5e6, ge=1e6, le=50e6)
     """The secondary's sample rate, and so its width."""
-    rate_mbps: Annotated[Count, _one_of(RATES_MBPS)] = 12
+    rate_mbps: RateMbps = 12
     """The 802.11 rate, by its name at 20 Msps."""
-    frame_bytes: Count = Field(default=500, ge=limits.MIN_PSDU_BYTES, le=limits.MAX_PSDU_BYTES)
+    frame_bytes: Bytes = Field(default=500, ge=limits.MIN_PSDU_BYTES, le=limits.MAX_PSDU_BYTES)
     """The length of each frame, with its FCS."""
     max_power_dbm: Decibels = Field(default=15, ge=-60, le=40)
     """Full transmit power, over all antennas."""
     power_control: bool = True
-    """Lower the power until the leak at the primary is at its noise level. False: full power."""
+    """Lower the power until the leak that the primary measures is at `leak_limit_db`. False: full power."""
+    leak_limit_db: Decibels = Field(default=0, ge=-15, le=60)
+    """The INR allowed at a primary receiver. Over 3 dB more is harm."""
     both_directions: bool = False
     """Send back too, during the primary's backward phase."""
     guard: bool = True
@@ -102,7 +114,7 @@ class SecondarySettings(Settings):
     calibration_age_s: Seconds = Field(default=0, ge=0, le=86_400)
     """Wait this long after each calibration, to study its ageing."""
     calibration_backoff_db: Decibels = Field(default=30, ge=0, le=80)
-    """How far under full power to calibrate, so that neighbouring antennas do not overload."""
+    """How far under full power, or under 15 dBm if that is more, to calibrate without overload."""
     reaction_s: Seconds = Field(default=0.002, ge=0.0001, le=0.1)
     """With `primary.traffic`: from a sample's arrival to the first frame that it can affect."""
     max_null_age_s: Seconds = Field(default=1, ge=0.001, le=600)
@@ -132,7 +144,7 @@ class MeasureSettings(Settings):
     episode_s: Seconds = Field(default=0.3, ge=0.01, le=limits.MAX_BURST_S)
     """With `primary.traffic`: how long each round is scored, in place of `burst_s`."""
     rounds: Count = Field(default=1, ge=1, le=1000)
-    """How many rounds of the primary alone, and how many shared, make a point."""
+    """How many shared rounds make a point. A round of the primary alone follows each."""
     move: AntennaMove | None = None
     """Move an antenna between two shared rounds."""
     captures: bool = False

@@ -31,6 +31,7 @@ LEAK_SAMPLES = 2**16
 _LONGEST_PACKET_NS = 2_000_000
 _TRUSTED_CALIBRATION_INTERVALS = 3
 _TRUSTED_DEPTH_DB = 10.0
+_USUAL_POWER_DBM = 15.0
 
 
 @dataclass
@@ -58,7 +59,9 @@ class Planner:
         planned = Round("calibrate", self.settings.sample_rates_hz)
         slot_ns = self._span_ns(sounding(1).shape[1]) + 4 * self.guard_ns
         duration_ns = self._secondary.antennas * slot_ns
-        power_dbm = self._secondary.max_power_dbm - self._secondary.calibration_backoff_db
+        # A node that is kept at a low power overloads nothing, and backing off would only lose it in noise.
+        full_dbm = self._secondary.max_power_dbm
+        power_dbm = min(full_dbm, max(full_dbm, _USUAL_POWER_DBM) - self._secondary.calibration_backoff_db)
         for turn, role in enumerate(roles):
             level_dbfs = self._level(role, power_dbm)
             planned.add(

@@ -41,8 +41,6 @@ def procedure(planner: Planner) -> Iterator[Round | AntennaMove]:
                 for nulled in planner.leak_directions(direction):
                     power_dbm = yield from _set_power(planner, nulled, flow, len(group), power_dbm)
                 powers_dbm[flow.sender] = power_dbm
-        for repeat in range(settings.measure.rounds):
-            yield planner.primary_alone(direction, repeat)
         for flow in () if settings.primary.traffic else direction.secondaries:
             yield planner.secondary_alone(direction, flow, powers_dbm[flow.sender])
     for repeat in range(settings.measure.rounds):
@@ -50,7 +48,11 @@ def procedure(planner: Planner) -> Iterator[Round | AntennaMove]:
             yield move
         for direction in planned:
             for group in direction.groups:
-                yield planner.shared(direction, group, powers_dbm, repeat)
+                # Side by side, and on the emulator under the same fading, so that only sharing differs.
+                yield (shared := planner.shared(direction, group, powers_dbm, repeat))
+                alone = planner.primary_alone(direction, repeat)
+                alone.fading_of = shared, shared.primary_offset_ns - alone.primary_offset_ns
+                yield alone
 
 
 def _sound(planner: Planner, direction: Direction, flow: Flow) -> Iterator[Round]:
@@ -75,7 +77,7 @@ def _sound(planner: Planner, direction: Direction, flow: Flow) -> Iterator[Round
 def _set_power(
     planner: Planner, direction: Direction, flow: Flow, sharing: int, most_dbm: float
 ) -> Generator[Round, None, float]:
-    """Measure the leak, and find the power at which `sharing` such leaks together equal the noise.
+    """Measure the leak, and find the power at which `sharing` such leaks together are at the limit.
 
     One step is not enough, since an amplifier's distortion falls faster than its power. The carrier's leak
     does not fall at all, so where that is what remains, less power would only cost the secondary.
@@ -85,7 +87,8 @@ def _set_power(
         yield (measured := planner.leak(direction, flow, power_dbm))
         if not measured.results or not planner.settings.secondary.power_control:
             return power_dbm
-        excess_db = Leak.of(measured, planner.settings).worst_over_noise_db + 10 * np.log10(sharing)
+        allowed_db = planner.settings.secondary.leak_limit_db - 10 * np.log10(sharing)
+        excess_db = Leak.of(measured, planner.settings).worst_over_noise_db - allowed_db
         wanted_dbm = float(np.clip(power_dbm - excess_db, _LOWEST_POWER_DBM, most_dbm))
         if abs(wanted_dbm - power_dbm) <= _LEAK_TOLERANCE_DB:
             return min(power_dbm, wanted_dbm)

@@ -27,6 +27,16 @@ class Round:
     traffic: TrafficOrder | None = None
     """A primary link for the emulator to play meanwhile. Its ends are named by role."""
     traffic_report: TrafficReport | None = None
+    fading_of: "tuple[Round, int] | None" = None
+    """On the emulator, start with the fading that an earlier round had this many nanoseconds in."""
+
+    @property
+    def primary_offset_ns(self) -> int:
+        if self.traffic:
+            return self.traffic.learning_ns
+        return min(
+            step.offset_ns for steps in self.steps.values() for step in steps if step.label == "primary"
+        )
 
     def add(self, role: str, label: str, offset_ns: int, duration_ns: int, **details: Any) -> None:
         self.steps[role].append(Step(label=label, offset_ns=offset_ns, duration_ns=duration_ns, **details))

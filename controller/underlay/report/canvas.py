@@ -14,8 +14,8 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from underlay.intervals import Estimate
 from underlay.report.factors import shortened
-from underlay.report.statistics import Estimate
 
 # Okabe and Ito's palette, less its yellow. Each colour has its own marker too, for print in grey.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#808080")

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from underlay.intervals import Estimate, fall_of, share_of
 from underlay.report import metrics as m
 from underlay.report.runs import Sample, grouped, one_per_point
-from underlay.report.statistics import Estimate, fall_of, share_of
 from underlay.results.model import PrimaryRecord
 
 TOLERATED_PDR_FALL = 0.01

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from underlay.analysis.published import Spread
+from underlay.intervals import Estimate, mean_of, percent_of
 from underlay.report.runs import Sample, one_per_point, values_of
-from underlay.report.statistics import Estimate, mean_of, percent_of
 
 
 def number(value: float | None, decimals: int = 1, signed: bool = False) -> str:

@@ -6,11 +6,11 @@ from typing import Any
 from matplotlib.patches import Patch
 
 from underlay.analysis.links import mean_power_db
+from underlay.intervals import mean_of, percent_of
 from underlay.report.canvas import COLOURS, GREY, MARKERS, Plot
 from underlay.report.factors import capitalised, place_of
 from underlay.report.harm import Stage, harm_of, stages
 from underlay.report.runs import Sample, grouped, one_per_point
-from underlay.report.statistics import mean_of, percent_of
 from underlay.results.model import PrimaryRecord, TimelineStep
 
 _STAGES: dict[Stage, tuple[str, int]] = {

@@ -6,6 +6,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict
 
 Figure = Annotated[float, AfterValidator(lambda value: round(value, 4) + 0.0)]
 Access = Literal["planned", "sensing", "informed"]
+Harm = Literal["yes", "no", "unsure", "untested"]
 Status = Literal["ok", "failed"]
 
 
@@ -39,7 +40,7 @@ class Row(Stored):
     beta_tx_raw_db: Figure | None = None
     """The same ratio with the noise left in, as the paper gives it."""
     beta_rx_db: Figure | None = None
-    """β_rx: −EVM less `sir_db`."""
+    """β_rx: −EVM less `sir_db`. Empty where over a tenth of the frames were not found."""
     evm_db: Figure | None = None
     """Error power over signal power, against the symbols really sent, of the frames found while sharing."""
     evm_alone_db: Figure | None = None
@@ -49,9 +50,9 @@ class Row(Stored):
     snr_db: Figure | None = None
     """Signal over noise at the receiver, over all its antennas."""
     throughput_mbps: Figure | None = None
-    """Extrapolated from the EVM as in the paper, for the share of the time in which the link sent."""
+    """Extrapolated from the EVM as in the paper. Empty where over a tenth of the frames were not found."""
     goodput_mbps: Figure | None = None
-    """Bits of delivered frames, over the primary's two phases of one burst each, or over the episodes."""
+    """Delivered bits over two bursts a round, or over the episodes. It leaves out all overheads."""
     pdr: Figure | None = None
     """The share of `frames` that was delivered."""
     frames: int | None = None
@@ -61,7 +62,7 @@ class Row(Stored):
     power_is_relative: bool | None = None
     """The sender has no gain table, so `power_dbm` has an unknown offset."""
     leak_over_noise_db: Figure | None = None
-    """At the worst primary receiver, in the last leak round."""
+    """The INR that this link alone causes at the worst primary receiver, in its last leak round."""
     silent_s: Figure | None = None
     """How much of its time to send the secondary gave up for want of a null. `note` says why."""
     primary_pdr: Figure | None = None
@@ -92,6 +93,24 @@ class Row(Stored):
     """How long a busy carrier held the primary back while sharing."""
     note: str = ""
     """Why the point failed, or why the secondary was silent."""
+    net_goodput_mbps: Figure | None = None
+    """Delivered payload over all the air time taken: overhearing, turnaround, gaps, calibration."""
+    total_net_goodput_mbps: Figure | None = None
+    """Of all the point's secondary links."""
+    frames_found: int | None = None
+    """How many of `frames` the receiver detected, with a good FCS or not. `evm_db` is of these."""
+    primary_harm: Harm | None = None
+    """`yes`, `no`, `unsure`, or `untested` where the secondary sent nothing while sharing."""
+    primary_inr_db: Figure | None = None
+    """The INR at the worst primary receiver, from all links that send together. −15 stands for any less."""
+    carrier_leak_share: Figure | None = None
+    """The share of that interference which lies at the carrier, where the INR is above −10 dB."""
+    primary_evm_loss_db: Figure | None = None
+    """`primary_evm_db` less `primary_evm_alone_db`."""
+    primary_margin_db: Figure | None = None
+    """How much EVM the primary could lose before it drops a tenth of its packets."""
+    primary_packets_alone: int | None = None
+    """How many packets `primary_pdr_alone` rests on."""
 
 
 class SpectrumTrace(Stored):

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 
 import grpc
@@ -105,8 +105,18 @@ class Engine:
             self._not_before_ns = calibration.start_ns + to_ns(self._settings.secondary.calibration_age_s)
         if planned is not self._calibration:
             self._session.run(
-                planned, self._nodes, lead_s, self._not_before_ns, partial(self._traffic, planned)
+                planned, self._nodes, lead_s, self._not_before_ns, partial(self._on_the_air, planned)
             )
+
+    @contextmanager
+    def _on_the_air(self, planned: Round, start_ns: int) -> Iterator[None]:
+        with ExitStack() as undo:
+            if self._air and planned.fading_of:
+                earlier, offset_ns = planned.fading_of
+                self._air.shift_fading(earlier.start_ns + offset_ns - start_ns)
+                undo.callback(self._air.shift_fading, 0)
+            undo.enter_context(self._traffic(planned, start_ns))
+            yield
 
     @contextmanager
     def _traffic(self, planned: Round, start_ns: int) -> Iterator[None]:

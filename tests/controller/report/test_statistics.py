@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from underlay.report.statistics import fall_of, mean_of, percent_of, share_of
+from underlay.intervals import fall_of, mean_of, percent_of, share_of
 
 
 @given(st.integers(1, 10_000), st.floats(0, 1))

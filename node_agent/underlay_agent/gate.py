@@ -7,9 +7,20 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from underlay_agent.radios.base import Radio, Samples
+from underlay_agent.radios.base import Radio, Samples, TransientRadioError
 from underlay_agent.radios.wifi import WifiAdapter
-from underlay_agent.refusals import RefusalError, SpoiltRoundError
+from underlay_agent.refusals import InvalidRoundError, RefusalError
+
+_FULL_SCALE = 0.999
+
+
+def unclipped(capture: Future[Samples]) -> Samples:
+    """Wait for (antennas, samples). Raises TransientRadioError if any reached full scale."""
+    samples = np.ascontiguousarray(capture.result())
+    parts = samples.view(np.float32)
+    if not max(parts.max(), -parts.min()) < _FULL_SCALE:
+        raise TransientRadioError("the receiver clipped; lower the node's rx_gain_db, or the sender's power")
+    return samples
 
 
 class Gate:
@@ -21,11 +32,21 @@ class Gate:
         self._shut = False
         self.bursts: list[Future[None]] = []
 
-    def transmit(self, start_ns: int, samples: Samples, antennas: Sequence[int]) -> None:
+    def transmit(
+        self, start_ns: int, samples: Samples, antennas: Sequence[int], awaited: bool = True
+    ) -> Future[None]:
+        """The round waits for an `awaited` burst, and fails with it."""
         # Rare peaks are clipped here, since a converter would wrap them around.
         parts = np.clip(np.ascontiguousarray(samples, np.complex64).view(np.float32), -1, 1)
         with self._open():
-            self.bursts.append(self._radio.transmit(start_ns, parts.view(np.complex64), antennas))
+            burst = self._radio.transmit(start_ns, parts.view(np.complex64), antennas)
+        if awaited:
+            self.bursts.append(burst)
+        return burst
+
+    def now_ns(self) -> int | None:
+        """None in virtual time."""
+        return None if self._virtual_time else self._radio.now_ns()
 
     def receive(self, start_ns: int, count: int, antennas: Sequence[int]) -> Future[Samples]:
         with self._open():
@@ -54,5 +75,5 @@ class Gate:
     def _open(self) -> Iterator[None]:
         with self._lock:
             if self._shut:
-                raise SpoiltRoundError("the round was stopped")
+                raise InvalidRoundError("the round was stopped")
             yield

@@ -1,12 +1,15 @@
 """A node's radio, and what the node remembers from one round to the next."""
 
+import logging
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 
+from underlay_agent.plugin_output import PluginOutput
 from underlay_agent.radios.base import Radio, Samples, Tuning
 from underlay_agent.radios.wifi import WifiAdapter
 from underlay_agent.refusals import RefusalError, require
+from underlay_phy import plugin_files
 from underlay_phy.precoders import Beam
 from underlay_phy.warmup import warm_up
 from underlay_proto.agent_settings import AgentSettings, occupied_hz
@@ -16,6 +19,7 @@ from underlay_proto.limits import MAX_BURST_S, MAX_SAMPLE_RATE_HZ
 # Kernels compile at their first use, which must not fall in the timed path.
 _warm_up_once = cache(warm_up)
 _warming = threading.Lock()
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,8 @@ class Calibration:
     ratio: Samples
     """(bins, antennas)"""
     made_ns: int
+    carrier: Samples | None = None
+    """(antennas,): each transmit chain's carrier leak, on a full scale of 1."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,7 @@ class Setup:
     tuning: Tuning
     antennas: int
     settings: AgentSettings
+    plugin_output: PluginOutput = field(default_factory=PluginOutput)
     calibration: Calibration | None = None
     beam: HeldBeam | None = None
 
@@ -76,6 +83,17 @@ class Node:
         self._tuning = threading.Lock()
         self._radio: Radio | None = None
         self._setup: Setup | None = None
+        self.plugin_output = PluginOutput()
+        self.plugin_hashes(reread=True)
+
+    def plugin_hashes(self, reread: bool) -> dict[str, str]:
+        """The SHA-256 of each plug-in file that the node may run, by its base name."""
+        for path in self.settings.plugins if reread else ():
+            try:
+                plugin_files.provide([plugin_files.PluginFile.read(path)])
+            except OSError as error:
+                log.warning("cannot read the plug-in %s: %s", path, error.strerror)
+        return {name: file.sha256 for name, file in plugin_files.provided().items()}
 
     @property
     def radio(self) -> Radio:
@@ -100,7 +118,7 @@ class Node:
         require(0 < tuning.frequency_hz < 1e12, "frequency_hz must be positive")
         require(1e3 <= tuning.sample_rate_hz <= MAX_SAMPLE_RATE_HZ, "sample_rate_hz is out of range")
         require(all(abs(db) < 200 for db in (tuning.tx_gain_db, tuning.rx_gain_db)), "a gain is out of range")
-        setup = Setup(tuning, antennas, self.settings)
+        setup = Setup(tuning, antennas, self.settings, self.plugin_output)
         # A radio's oscillator leaks even with no signal, so the tuning itself must be allowed.
         setup.check_transmission(bandwidth_hz=0, duration_ns=0)
         if self.settings.radio.kind != "wifi":
@@ -112,7 +130,7 @@ class Node:
             self._setup = setup
 
     def forget(self) -> None:
-        self._setup = None
+        self._setup, self.plugin_output = None, PluginOutput()
 
     def close(self) -> None:
         with self._opening:

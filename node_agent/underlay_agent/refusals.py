@@ -21,7 +21,7 @@ class BusyError(RefusalError):
     status = grpc.StatusCode.RESOURCE_EXHAUSTED
 
 
-class SpoiltRoundError(RefusalError):
+class InvalidRoundError(RefusalError):
     """Another try may work."""
 
     status = grpc.StatusCode.ABORTED

@@ -2,49 +2,68 @@
 
 import logging
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
 from itertools import pairwise
 
 from underlay_agent.gate import Gate
+from underlay_agent.mailbox import Mailbox
 from underlay_agent.node import Node, Setup
 from underlay_agent.radios.base import RadioError, Samples
-from underlay_agent.refusals import RefusalError, SpoiltRoundError, require
+from underlay_agent.refusals import BadRequestError, InvalidRoundError, RefusalError, require
 from underlay_agent.steps import prepare
 from underlay_agent.steps.base import Listening, RoundContext
+from underlay_agent.steps.general import RunPlugin
 from underlay_proto.agent.v1.steps_pb2 import Step, StepResult
 from underlay_proto.clock import FOREVER_NS, NS_PER_S, samples_in
-from underlay_proto.limits import MAX_ROUND_SAMPLES, MAX_STEPS
+from underlay_proto.limits import MAX_PLUGIN_STEP_S, MAX_ROUND_S, MAX_ROUND_SAMPLES, MAX_STEPS
+from underlay_proto.waveforms import antennas_fault
 
-_LONGEST_ROUND_NS = 3600 * NS_PER_S
 log = logging.getLogger(__name__)
 
 
 def _check_timing(steps: Sequence[Step], setup: Setup) -> None:
     require(len(steps) <= MAX_STEPS, f"a round may have at most {MAX_STEPS} steps")
     require(len({step.label for step in steps}) == len(steps), "each step needs a label of its own")
+    latest: dict[int, Step] = {}
+    samples = 0
     for step in steps:
         require(len(step.label) <= 64, "a label may have at most 64 characters")
-        inside = 0 <= step.offset_ns < step.offset_ns + step.duration_ns <= _LONGEST_ROUND_NS
-        require(inside, f"{step.label}: a step needs a duration, and must end within an hour of the start")
+        # A plug-in works in pieces, and holds no more samples for lasting longer.
+        in_pieces = step.HasField("run_plugin")
+        longest_s = MAX_PLUGIN_STEP_S if in_pieces else MAX_ROUND_S
+        inside = 0 <= step.offset_ns < step.offset_ns + step.duration_ns <= longest_s * NS_PER_S
+        require(
+            inside, f"{step.label}: a step needs a duration, and must end within {longest_s:,} s of the start"
+        )
+        antennas = list(step.antennas) or range(setup.antennas)
+        chooses = step.WhichOneof("action") in ("transmit", "capture")
+        require(chooses or not step.antennas, f"{step.label}: this kind of step uses all antennas")
+        if fault := antennas_fault(antennas, setup.antennas):
+            raise BadRequestError(f"{step.label}: {fault}")
+        for earlier in (latest[antenna] for antenna in antennas if antenna in latest):
+            in_order = earlier.offset_ns + earlier.duration_ns <= step.offset_ns
+            require(in_order, f"{step.label} starts before {earlier.label} ends")
+        latest |= dict.fromkeys(antennas, step)
+        samples += (
+            0 if in_pieces else len(antennas) * samples_in(step.duration_ns, setup.tuning.sample_rate_hz)
+        )
     for earlier, later in pairwise(steps):
-        in_order = earlier.offset_ns + earlier.duration_ns <= later.offset_ns
-        require(in_order, f"{later.label} starts before {earlier.label} ends")
-    samples = setup.antennas * samples_in(
-        sum(step.duration_ns for step in steps), setup.tuning.sample_rate_hz
-    )
+        require(earlier.offset_ns <= later.offset_ns, f"{later.label} starts before {earlier.label}")
     require(samples <= MAX_ROUND_SAMPLES, f"a round may hold at most {MAX_ROUND_SAMPLES} samples")
 
 
-class Round:
-    def __init__(self, number: int, steps: Sequence[Step], setup: Setup, node: Node) -> None:
+class ArmedRound:
+    def __init__(
+        self, number: int, steps: Sequence[Step], setup: Setup, node: Node, uploads: Mapping[str, Samples]
+    ) -> None:
         _check_timing(steps, setup)
         self.number = number
         self.results: Future[list[StepResult]] = Future()
         self._node = node
         self._gate = Gate(node.radio, node.virtual_time)
-        context = RoundContext(setup, self._gate)
+        context = RoundContext(setup, self._gate, uploads)
         self._steps = [prepare(step, context) for step in steps]
         self._start_ns: int | None = None
 
@@ -65,7 +84,7 @@ class Round:
         threading.Thread(target=self._run, args=(start_ns,), name="round", daemon=True).start()
 
     def stop(self) -> None:
-        self._fail(SpoiltRoundError("the round was stopped"))
+        self._fail(InvalidRoundError("the round was stopped"))
 
     def capture(self, label: str) -> Samples:
         for step in self._steps:
@@ -73,10 +92,16 @@ class Round:
                 return step.samples()
         raise RefusalError(f"no samples were kept under the label {label!r}")
 
+    def mailbox(self, label: str) -> Mailbox:
+        for step in self._steps:
+            if isinstance(step, RunPlugin) and step.plan.label == label:
+                return step.mailbox
+        raise RefusalError(f"no step plug-in has the label {label!r}")
+
     def _run(self, start_ns: int) -> None:
         try:
             if not self._node.virtual_time and self._node.radio.now_ns() >= start_ns:
-                raise SpoiltRoundError("the go came after the round's start; raise the testbed's lead_s")
+                raise InvalidRoundError("the go came after the round's start; raise the testbed's lead_s")
             for index, step in enumerate(self._steps):
                 to_send = (later.plan.offset_ns for later in self._steps[index:] if later.transmits)
                 self._gate.promise_silence(min(start_ns + next(to_send, FOREVER_NS), FOREVER_NS))

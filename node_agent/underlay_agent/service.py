@@ -13,9 +13,10 @@ import grpc
 from underlay_agent.lease import Lease
 from underlay_agent.node import Node
 from underlay_agent.radios.base import RadioError, TransientRadioError, Tuning
-from underlay_agent.refusals import RefusalError, SpoiltRoundError, require
-from underlay_agent.round import Round
-from underlay_agent.rounds import Rounds
+from underlay_agent.refusals import InvalidRoundError, RefusalError, require
+from underlay_agent.round import ArmedRound
+from underlay_agent.round_order import RoundOrder
+from underlay_agent.uploads import Uploads
 from underlay_proto.agent.v1 import agent_pb2 as pb
 from underlay_proto.agent.v1.agent_pb2_grpc import AgentServiceServicer
 from underlay_proto.limits import MAX_LEASE_S, PROTOCOL_VERSION
@@ -36,7 +37,7 @@ def _as_status(context: grpc.ServicerContext) -> Iterator[None]:
     except RefusalError as error:
         context.abort(error.status, str(error))
     except TransientRadioError as error:
-        context.abort(SpoiltRoundError.status, str(error))
+        context.abort(InvalidRoundError.status, str(error))
     except RadioError as error:
         context.abort(RefusalError.status, str(error))
     except Exception as error:
@@ -56,7 +57,8 @@ def _rpc(handler: Callable[[Any, _Request], _Response]) -> Callable[[Any, _Reque
 class AgentService(AgentServiceServicer):
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._rounds = Rounds()
+        self._rounds = RoundOrder()
+        self._uploads = Uploads()
         self._lease = Lease(on_end=self._fall_silent)
         self._version = version("underlay")
 
@@ -65,9 +67,10 @@ class AgentService(AgentServiceServicer):
 
     def _fall_silent(self) -> None:
         self._rounds.reset()
+        self._uploads = Uploads()
         self._node.forget()
 
-    def _round(self, lease: str, number: int) -> Round:
+    def _round(self, lease: str, number: int) -> ArmedRound:
         with self._lease.held(lease):
             return self._rounds.get(number)
 
@@ -78,6 +81,7 @@ class AgentService(AgentServiceServicer):
             protocol_version=PROTOCOL_VERSION,
             software_version=self._version,
             lease=self._lease.info,
+            plugin_files=self._node.plugin_hashes(reread=self._lease.info is None),
         )
         try:
             response.radio.CopyFrom(self._node.radio.describe())
@@ -141,13 +145,20 @@ class AgentService(AgentServiceServicer):
         return pb.SetClockResponse()
 
     @_rpc
+    def Upload(self, request: pb.UploadRequest) -> pb.UploadResponse:
+        with self._lease.held(request.lease):
+            self._uploads.add(request)
+        return pb.UploadResponse()
+
+    @_rpc
     def Arm(self, request: pb.ArmRequest) -> pb.ArmResponse:
-        self._lease.check(request.lease)
+        with self._lease.held(request.lease):
+            uploads = self._uploads.whole(request.round)
         setup = self._node.setup
-        prepared = Round(request.round, request.steps, setup, self._node)
+        prepared = ArmedRound(request.round, request.steps, setup, self._node, uploads)
         with self._lease.held(request.lease):
             if self._node.setup is not setup:
-                raise SpoiltRoundError("the radio was retuned while the round was being armed")
+                raise InvalidRoundError("the radio was retuned while the round was being armed")
             self._rounds.arm(prepared)
         return pb.ArmResponse()
 
@@ -169,6 +180,15 @@ class AgentService(AgentServiceServicer):
         with self._lease.held(request.lease):
             self._rounds.stop(request.round)
         return pb.StopResponse()
+
+    @_rpc
+    def Exchange(self, request: pb.ExchangeRequest) -> pb.ExchangeResponse:
+        return self._round(request.lease, request.round).mailbox(request.label).exchange(request)
+
+    @_rpc
+    def ReadPluginOutput(self, request: pb.ReadPluginOutputRequest) -> pb.ReadPluginOutputResponse:
+        self._lease.check(request.lease)
+        return pb.ReadPluginOutputResponse(records=self._node.plugin_output.read(request.after))
 
     def FetchCapture(
         self, request: pb.FetchCaptureRequest, context: grpc.ServicerContext

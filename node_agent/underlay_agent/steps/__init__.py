@@ -5,6 +5,7 @@ from collections.abc import Callable
 from underlay_agent.refusals import BadRequestError, RefusalError
 from underlay_agent.steps.base import Listening, PreparedStep, RoundContext
 from underlay_agent.steps.calibrate import Calibrate
+from underlay_agent.steps.general import Capture, RunPlugin, Transmit
 from underlay_agent.steps.packets import CountPackets, SendPackets
 from underlay_agent.steps.primary import ReceivePrimary, SendPrimary
 from underlay_agent.steps.receive_frames import ReceiveFrames
@@ -24,6 +25,9 @@ _ACTIONS: dict[str | None, Callable[[Step, RoundContext], PreparedStep]] = {
     "send_sounding": SendSounding,
     "measure_channel": MeasureChannel,
     "send_sensing": SendSensing,
+    "transmit": Transmit,
+    "capture": Capture,
+    "run_plugin": RunPlugin,
 }
 _ADAPTER_ACTIONS: dict[str | None, Callable[[Step, RoundContext], PreparedStep]] = {
     "send_packets": SendPackets,

@@ -1,37 +1,30 @@
 """What all steps share. A step is prepared at arm, queued after go, and finished once all are queued."""
 
 from abc import ABC, abstractmethod
-from concurrent.futures import Future
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from underlay_agent.gate import Gate
+from underlay_agent.gate import Gate, unclipped
 from underlay_agent.node import Setup
-from underlay_agent.radios.base import Samples, TransientRadioError
+from underlay_agent.radios.base import Samples
 from underlay_agent.refusals import require
 from underlay_phy.spectrum import power_spectrum
 from underlay_proto.agent.v1.steps_pb2 import Spectrum, Step, StepResult
 from underlay_proto.clock import samples_in
 
-_FULL_SCALE = 0.999
-_SHORTEST_CAPTURE = 512
+__all__ = ["Listening", "PreparedStep", "RoundContext", "Sending", "unclipped"]
 
 
 @dataclass
 class RoundContext:
     setup: Setup
     gate: Gate
+    uploads: Mapping[str, Samples] = field(default_factory=dict)
+    """The (antennas, samples) to transmit, by label."""
     overheard: dict[str, "Listening"] = field(default_factory=dict)
     """The overhearings among the steps prepared so far, by label."""
-
-
-def unclipped(capture: Future[Samples]) -> Samples:
-    samples = np.ascontiguousarray(capture.result())
-    parts = samples.view(np.float32)
-    if not max(parts.max(), -parts.min()) < _FULL_SCALE:
-        raise TransientRadioError("the receiver clipped; lower the node's rx_gain_db")
-    return samples
 
 
 class PreparedStep(ABC):
@@ -41,7 +34,7 @@ class PreparedStep(ABC):
         self.plan = plan
         self.setup = context.setup
         self.gate = context.gate
-        self.antennas = range(self.setup.antennas)
+        self.antennas: Sequence[int] = list(plan.antennas) or range(self.setup.antennas)
         self.sample_rate_hz = self.setup.tuning.sample_rate_hz
         self.count = samples_in(plan.duration_ns, self.sample_rate_hz)
         self.result = StepResult(label=plan.label)
@@ -57,9 +50,11 @@ class PreparedStep(ABC):
 class Listening(PreparedStep):
     """Captures on every antenna, and measures the spectrum."""
 
+    shortest = 512
+
     def __init__(self, plan: Step, context: RoundContext) -> None:
         super().__init__(plan, context)
-        require(self.count >= _SHORTEST_CAPTURE, f"a capture needs at least {_SHORTEST_CAPTURE} samples")
+        require(self.count >= self.shortest, f"it needs at least {self.shortest} samples")
 
     def queue(self, start_ns: int) -> None:
         self.end_ns = start_ns + self.plan.duration_ns

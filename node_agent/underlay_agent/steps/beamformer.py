@@ -5,7 +5,7 @@ import numpy as np
 from underlay_agent.node import Setup
 from underlay_agent.radios.base import Samples
 from underlay_agent.refusals import RefusalError, require
-from underlay_agent.steps.foreign import fit_to_send, installed
+from underlay_agent.steps.supervision import Plugin, fit_to_send
 from underlay_phy.null_depth import null_depth_db
 from underlay_phy.precoders import PRECODERS, Beam, Knowledge
 from underlay_phy.response import regrid
@@ -19,8 +19,8 @@ _MOST_BINS = 4096
 
 class Beamformer:
     def __init__(self, order: SendFrames, setup: Setup) -> None:
-        self.name = f"the precoder {order.precoder}"
-        self._precoder = installed(PRECODERS, "precoder", order.precoder)
+        self._precoder = Plugin(PRECODERS, "precoder", order.precoder, order.precoder_options_json, setup)
+        self.name = self._precoder.who
         self._antennas = setup.antennas
         require(order.primary_antennas < self._antennas, "a null needs more antennas than the primary has")
         self._primary_antennas = order.primary_antennas or None
@@ -38,13 +38,14 @@ class Beamformer:
         """`nodes` is how many times the stated number of primary antennas `overheard` holds."""
         dimensions = self._primary_antennas and nodes * self._primary_antennas
         knowledge = Knowledge(overheard, dimensions, self._ratio, self._link_channel, self._primary_channel)
-        return self._precoder.design(knowledge)
+        with self._precoder.running():
+            return self._precoder.part.design(knowledge)
 
     def precoded(self, beam: Beam, packet: Packet) -> Samples:
         length = len(packet.samples)
-        return fit_to_send(
-            self.name, beam.apply(packet), self._antennas, length, length + MAX_BEAM_TAIL_SAMPLES
-        )
+        with self._precoder.running():
+            samples = beam.apply(packet)
+        return fit_to_send(self.name, samples, self._antennas, length, length + MAX_BEAM_TAIL_SAMPLES)
 
     def depth_db(self, beam: Beam, packet: Packet, overheard: Samples) -> float:
         return null_depth_db(self.precoded(beam, packet), overheard, self._ratio)

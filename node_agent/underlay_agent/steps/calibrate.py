@@ -6,7 +6,7 @@ import numpy as np
 
 from underlay_agent.node import Calibration
 from underlay_agent.radios.base import Samples
-from underlay_agent.refusals import SpoiltRoundError, require
+from underlay_agent.refusals import InvalidRoundError, require
 from underlay_agent.steps.base import RoundContext, Sending, unclipped
 from underlay_phy.calibration import calibrate
 from underlay_phy.sounding import SoundingError, sounding
@@ -43,5 +43,5 @@ class Calibrate(Sending):
         try:
             self.setup.calibration = Calibration(calibrate(outward, np.vstack(inward)), self._start_ns)
         except SoundingError as error:
-            raise SpoiltRoundError(f"calibration failed: {error}") from error
+            raise InvalidRoundError(f"calibration failed: {error}") from error
         return self.result

@@ -11,7 +11,7 @@ import numpy as np
 from underlay_agent.radios.base import Samples
 from underlay_agent.steps import guard
 from underlay_agent.steps.beamformer import Beamformer
-from underlay_agent.steps.foreign import supervised
+from underlay_agent.steps.supervision import supervised
 from underlay_phy import NoNullError
 from underlay_phy.precoders import Beam
 from underlay_phy.sensing import End

@@ -5,7 +5,7 @@ import numpy as np
 from underlay_agent.radios.base import Samples
 from underlay_agent.refusals import RefusalError
 from underlay_agent.steps.base import Listening, RoundContext
-from underlay_agent.steps.foreign import installed, supervised
+from underlay_agent.steps.supervision import Plugin
 from underlay_agent.steps.traffic import payloads
 from underlay_phy import Frame, decode
 from underlay_phy.convergence import MOST_PILOTS, error_by_pilots
@@ -22,12 +22,14 @@ class ReceiveFrames(Listening):
 
     def __init__(self, plan: Step, context: RoundContext) -> None:
         super().__init__(plan, context)
-        name, self._traffic = plan.receive_frames.receiver, plan.receive_frames.traffic
-        self._receiver, self._who = installed(RECEIVERS, "receiver", name), f"the receiver {name}"
+        order, self._traffic = plan.receive_frames, plan.receive_frames.traffic
+        self._receiver = Plugin(
+            RECEIVERS, "receiver", order.receiver, order.receiver_options_json, self.setup
+        )
         self._sent = payloads(self._traffic, self.count)
 
     def analyse(self, samples: Samples) -> None:
-        frames = supervised(self._who, samples.size, lambda: self._decode(samples))
+        frames = self._receiver.call(samples.size, lambda _: self._decode(samples))
         outcome = self.result.frames_received
         outcome.delivered = len({frame.psdu for frame in frames if frame.fcs_ok} & set(self._sent))
         placed = self._by_likeness(frames) if self.plan.receive_frames.at_any_time else self._by_slot(frames)
@@ -48,11 +50,11 @@ class ReceiveFrames(Listening):
             outcome.convergence_evm_db.extend((10 * np.log10(errors)).tolist())
 
     def _decode(self, samples: Samples) -> list[Frame]:
-        frames = decode(samples, self._receiver)
+        frames = decode(samples, self._receiver.part)
         if not isinstance(frames, list) or not all(isinstance(frame, Frame) for frame in frames):
-            raise RefusalError(f"{self._who} returned {frames!r:.60}, not a list of Frame")
+            raise RefusalError(f"{self._receiver.who} returned {frames!r:.60}, not a list of Frame")
         if not all(np.isfinite(frame.symbols).all() for frame in frames):
-            raise RefusalError(f"{self._who} returned symbols that hold NaN or infinity")
+            raise RefusalError(f"{self._receiver.who} returned symbols that hold NaN or infinity")
         return frames
 
     def _by_likeness(self, frames: list[Frame]) -> dict[int, Frame]:

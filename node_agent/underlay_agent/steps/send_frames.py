@@ -10,7 +10,7 @@ from underlay_agent.refusals import RefusalError
 from underlay_agent.steps import guard
 from underlay_agent.steps.base import Listening, RoundContext, Sending
 from underlay_agent.steps.beamformer import Beamformer
-from underlay_agent.steps.foreign import supervised
+from underlay_agent.steps.supervision import supervised
 from underlay_agent.steps.traffic import payloads
 from underlay_phy import NoNullError
 from underlay_phy.precoders import Beam

@@ -1,7 +1,7 @@
 """Channel sounding between two nodes."""
 
 from underlay_agent.radios.base import Samples
-from underlay_agent.refusals import SpoiltRoundError, require
+from underlay_agent.refusals import InvalidRoundError, require
 from underlay_agent.steps.base import Listening, RoundContext, Sending
 from underlay_phy.sounding import SoundingError, estimate_channel, sounding
 from underlay_proto.agent.v1.steps_pb2 import Step
@@ -28,5 +28,5 @@ class MeasureChannel(Listening):
         try:
             response = estimate_channel(samples, self.plan.measure_channel.tx_antennas)
         except SoundingError as error:
-            raise SpoiltRoundError(f"sounding failed: {error}") from error
+            raise InvalidRoundError(f"sounding failed: {error}") from error
         self.result.channel.CopyFrom(to_message(response))

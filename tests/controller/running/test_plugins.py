@@ -15,7 +15,7 @@ from underlay.config.job import load_job
 from underlay.errors import InputError
 from underlay.nodes.lease import Claim
 from underlay.running.bench import Bench, BenchOrder
-from underlay_agent.steps import foreign
+from underlay_agent.steps import supervision
 from underlay_phy.precoders import PRECODERS
 from underlay_phy.primaries import PRIMARIES
 from underlay_phy.receivers import RECEIVERS
@@ -92,7 +92,7 @@ def installed(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.syspath_prepend(EXAMPLES)
     for registry in (PRECODERS, RECEIVERS, PRIMARIES):
-        monkeypatch.setattr(registry, "_parts", {name: registry[name] for name in registry.built_in})
+        monkeypatch.setattr(registry, "_built", {})
         monkeypatch.setattr(registry, "_entry_points", type(registry)._entry_points.func(registry))
 
 
@@ -138,7 +138,7 @@ def test_the_example_primary_can_be_harmed():
 )
 def test_a_faulty_one_fails_its_point_and_sends_nothing(monkeypatch, key, name, words, silent):
     if name == "hangs":
-        monkeypatch.setattr(foreign, "PATIENCE_S", 2)
+        monkeypatch.setattr(supervision, "PATIENCE_S", 2)
     changes = {
         "locations": "1",
         "primary.waveform": "cdma",

@@ -30,7 +30,7 @@ class AgentServiceStub:
 
     Refusals: INVALID_ARGUMENT, a bad request; PERMISSION_DENIED, not the lease's holder;
     RESOURCE_EXHAUSTED, another controller holds it; FAILED_PRECONDITION, trying again cannot help;
-    ABORTED, the round was spoilt and may be tried again.
+    ABORTED, the round is invalid and may be tried again.
     """
 
     def __init__(self, channel):
@@ -74,6 +74,11 @@ class AgentServiceStub:
                 request_serializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.SetClockRequest.SerializeToString,
                 response_deserializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.SetClockResponse.FromString,
                 _registered_method=True)
+        self.Upload = channel.unary_unary(
+                '/underlay_proto.agent.v1.AgentService/Upload',
+                request_serializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.UploadRequest.SerializeToString,
+                response_deserializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.UploadResponse.FromString,
+                _registered_method=True)
         self.Arm = channel.unary_unary(
                 '/underlay_proto.agent.v1.AgentService/Arm',
                 request_serializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.ArmRequest.SerializeToString,
@@ -99,6 +104,16 @@ class AgentServiceStub:
                 request_serializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.FetchCaptureRequest.SerializeToString,
                 response_deserializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.FetchCaptureResponse.FromString,
                 _registered_method=True)
+        self.Exchange = channel.unary_unary(
+                '/underlay_proto.agent.v1.AgentService/Exchange',
+                request_serializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.ExchangeRequest.SerializeToString,
+                response_deserializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.ExchangeResponse.FromString,
+                _registered_method=True)
+        self.ReadPluginOutput = channel.unary_unary(
+                '/underlay_proto.agent.v1.AgentService/ReadPluginOutput',
+                request_serializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.ReadPluginOutputRequest.SerializeToString,
+                response_deserializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.ReadPluginOutputResponse.FromString,
+                _registered_method=True)
 
 
 class AgentServiceServicer:
@@ -106,7 +121,7 @@ class AgentServiceServicer:
 
     Refusals: INVALID_ARGUMENT, a bad request; PERMISSION_DENIED, not the lease's holder;
     RESOURCE_EXHAUSTED, another controller holds it; FAILED_PRECONDITION, trying again cannot help;
-    ABORTED, the round was spoilt and may be tried again.
+    ABORTED, the round is invalid and may be tried again.
     """
 
     def Describe(self, request, context):
@@ -155,6 +170,13 @@ class AgentServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Upload(self, request, context):
+        """Bring a piece of the samples that a round will transmit, before it is armed.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Arm(self, request, context):
         """Check a round's steps and prepare its waveforms. Nothing is transmitted yet.
         """
@@ -184,6 +206,20 @@ class AgentServiceServicer:
 
     def FetchCapture(self, request, context):
         """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Exchange(self, request, context):
+        """Pass messages to and from a step plug-in of the armed round. The step never waits for this.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ReadPluginOutput(self, request, context):
+        """What plug-ins have printed, logged, raised or measured during this lease.
+        """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
@@ -226,6 +262,11 @@ def add_AgentServiceServicer_to_server(servicer, server):
                     request_deserializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.SetClockRequest.FromString,
                     response_serializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.SetClockResponse.SerializeToString,
             ),
+            'Upload': grpc.unary_unary_rpc_method_handler(
+                    servicer.Upload,
+                    request_deserializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.UploadRequest.FromString,
+                    response_serializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.UploadResponse.SerializeToString,
+            ),
             'Arm': grpc.unary_unary_rpc_method_handler(
                     servicer.Arm,
                     request_deserializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.ArmRequest.FromString,
@@ -251,6 +292,16 @@ def add_AgentServiceServicer_to_server(servicer, server):
                     request_deserializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.FetchCaptureRequest.FromString,
                     response_serializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.FetchCaptureResponse.SerializeToString,
             ),
+            'Exchange': grpc.unary_unary_rpc_method_handler(
+                    servicer.Exchange,
+                    request_deserializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.ExchangeRequest.FromString,
+                    response_serializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.ExchangeResponse.SerializeToString,
+            ),
+            'ReadPluginOutput': grpc.unary_unary_rpc_method_handler(
+                    servicer.ReadPluginOutput,
+                    request_deserializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.ReadPluginOutputRequest.FromString,
+                    response_serializer=underlay__proto_dot_agent_dot_v1_dot_agent__pb2.ReadPluginOutputResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'underlay_proto.agent.v1.AgentService', rpc_method_handlers)
@@ -264,7 +315,7 @@ class AgentService:
 
     Refusals: INVALID_ARGUMENT, a bad request; PERMISSION_DENIED, not the lease's holder;
     RESOURCE_EXHAUSTED, another controller holds it; FAILED_PRECONDITION, trying again cannot help;
-    ABORTED, the round was spoilt and may be tried again.
+    ABORTED, the round is invalid and may be tried again.
     """
 
     @staticmethod
@@ -457,6 +508,33 @@ class AgentService:
             _registered_method=True)
 
     @staticmethod
+    def Upload(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/underlay_proto.agent.v1.AgentService/Upload',
+            underlay__proto_dot_agent_dot_v1_dot_agent__pb2.UploadRequest.SerializeToString,
+            underlay__proto_dot_agent_dot_v1_dot_agent__pb2.UploadResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def Arm(request,
             target,
             options=(),
@@ -581,6 +659,60 @@ class AgentService:
             '/underlay_proto.agent.v1.AgentService/FetchCapture',
             underlay__proto_dot_agent_dot_v1_dot_agent__pb2.FetchCaptureRequest.SerializeToString,
             underlay__proto_dot_agent_dot_v1_dot_agent__pb2.FetchCaptureResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Exchange(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/underlay_proto.agent.v1.AgentService/Exchange',
+            underlay__proto_dot_agent_dot_v1_dot_agent__pb2.ExchangeRequest.SerializeToString,
+            underlay__proto_dot_agent_dot_v1_dot_agent__pb2.ExchangeResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ReadPluginOutput(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/underlay_proto.agent.v1.AgentService/ReadPluginOutput',
+            underlay__proto_dot_agent_dot_v1_dot_agent__pb2.ReadPluginOutputRequest.SerializeToString,
+            underlay__proto_dot_agent_dot_v1_dot_agent__pb2.ReadPluginOutputResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -31,7 +31,7 @@ class AgentServiceStub:
 
     Refusals: INVALID_ARGUMENT, a bad request; PERMISSION_DENIED, not the lease's holder;
     RESOURCE_EXHAUSTED, another controller holds it; FAILED_PRECONDITION, trying again cannot help;
-    ABORTED, the round was spoilt and may be tried again.
+    ABORTED, the round is invalid and may be tried again.
     """
 
     @_typing.overload
@@ -49,6 +49,8 @@ class AgentServiceStub:
     Configure: _grpc.UnaryUnaryMultiCallable[_agent_pb2.ConfigureRequest, _agent_pb2.ConfigureResponse]
     """Tune the radio. The node forgets its calibration and any beam that it holds."""
     SetClock: _grpc.UnaryUnaryMultiCallable[_agent_pb2.SetClockRequest, _agent_pb2.SetClockResponse]
+    Upload: _grpc.UnaryUnaryMultiCallable[_agent_pb2.UploadRequest, _agent_pb2.UploadResponse]
+    """Bring a piece of the samples that a round will transmit, before it is armed."""
     Arm: _grpc.UnaryUnaryMultiCallable[_agent_pb2.ArmRequest, _agent_pb2.ArmResponse]
     """Check a round's steps and prepare its waveforms. Nothing is transmitted yet."""
     Go: _grpc.UnaryUnaryMultiCallable[_agent_pb2.GoRequest, _agent_pb2.GoResponse]
@@ -57,6 +59,10 @@ class AgentServiceStub:
     """Wait for the round's end, and return what it measured."""
     Stop: _grpc.UnaryUnaryMultiCallable[_agent_pb2.StopRequest, _agent_pb2.StopResponse]
     FetchCapture: _grpc.UnaryStreamMultiCallable[_agent_pb2.FetchCaptureRequest, _agent_pb2.FetchCaptureResponse]
+    Exchange: _grpc.UnaryUnaryMultiCallable[_agent_pb2.ExchangeRequest, _agent_pb2.ExchangeResponse]
+    """Pass messages to and from a step plug-in of the armed round. The step never waits for this."""
+    ReadPluginOutput: _grpc.UnaryUnaryMultiCallable[_agent_pb2.ReadPluginOutputRequest, _agent_pb2.ReadPluginOutputResponse]
+    """What plug-ins have printed, logged, raised or measured during this lease."""
 
 @_typing.type_check_only
 class AgentServiceAsyncStub(AgentServiceStub):
@@ -64,7 +70,7 @@ class AgentServiceAsyncStub(AgentServiceStub):
 
     Refusals: INVALID_ARGUMENT, a bad request; PERMISSION_DENIED, not the lease's holder;
     RESOURCE_EXHAUSTED, another controller holds it; FAILED_PRECONDITION, trying again cannot help;
-    ABORTED, the round was spoilt and may be tried again.
+    ABORTED, the round is invalid and may be tried again.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
@@ -79,6 +85,8 @@ class AgentServiceAsyncStub(AgentServiceStub):
     Configure: _aio.UnaryUnaryMultiCallable[_agent_pb2.ConfigureRequest, _agent_pb2.ConfigureResponse]  # type: ignore[assignment]
     """Tune the radio. The node forgets its calibration and any beam that it holds."""
     SetClock: _aio.UnaryUnaryMultiCallable[_agent_pb2.SetClockRequest, _agent_pb2.SetClockResponse]  # type: ignore[assignment]
+    Upload: _aio.UnaryUnaryMultiCallable[_agent_pb2.UploadRequest, _agent_pb2.UploadResponse]  # type: ignore[assignment]
+    """Bring a piece of the samples that a round will transmit, before it is armed."""
     Arm: _aio.UnaryUnaryMultiCallable[_agent_pb2.ArmRequest, _agent_pb2.ArmResponse]  # type: ignore[assignment]
     """Check a round's steps and prepare its waveforms. Nothing is transmitted yet."""
     Go: _aio.UnaryUnaryMultiCallable[_agent_pb2.GoRequest, _agent_pb2.GoResponse]  # type: ignore[assignment]
@@ -87,13 +95,17 @@ class AgentServiceAsyncStub(AgentServiceStub):
     """Wait for the round's end, and return what it measured."""
     Stop: _aio.UnaryUnaryMultiCallable[_agent_pb2.StopRequest, _agent_pb2.StopResponse]  # type: ignore[assignment]
     FetchCapture: _aio.UnaryStreamMultiCallable[_agent_pb2.FetchCaptureRequest, _agent_pb2.FetchCaptureResponse]  # type: ignore[assignment]
+    Exchange: _aio.UnaryUnaryMultiCallable[_agent_pb2.ExchangeRequest, _agent_pb2.ExchangeResponse]  # type: ignore[assignment]
+    """Pass messages to and from a step plug-in of the armed round. The step never waits for this."""
+    ReadPluginOutput: _aio.UnaryUnaryMultiCallable[_agent_pb2.ReadPluginOutputRequest, _agent_pb2.ReadPluginOutputResponse]  # type: ignore[assignment]
+    """What plug-ins have printed, logged, raised or measured during this lease."""
 
 class AgentServiceServicer(metaclass=_abc_1.ABCMeta):
     """One node of a testbed. Every call may be repeated without harm.
 
     Refusals: INVALID_ARGUMENT, a bad request; PERMISSION_DENIED, not the lease's holder;
     RESOURCE_EXHAUSTED, another controller holds it; FAILED_PRECONDITION, trying again cannot help;
-    ABORTED, the round was spoilt and may be tried again.
+    ABORTED, the round is invalid and may be tried again.
     """
 
     @_abc_1.abstractmethod
@@ -150,6 +162,14 @@ class AgentServiceServicer(metaclass=_abc_1.ABCMeta):
     ) -> _typing.Union[_agent_pb2.SetClockResponse, _abc.Awaitable[_agent_pb2.SetClockResponse]]: ...
 
     @_abc_1.abstractmethod
+    def Upload(
+        self,
+        request: _agent_pb2.UploadRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_agent_pb2.UploadResponse, _abc.Awaitable[_agent_pb2.UploadResponse]]:
+        """Bring a piece of the samples that a round will transmit, before it is armed."""
+
+    @_abc_1.abstractmethod
     def Arm(
         self,
         request: _agent_pb2.ArmRequest,
@@ -186,5 +206,21 @@ class AgentServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _agent_pb2.FetchCaptureRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_agent_pb2.FetchCaptureResponse], _abc.AsyncIterator[_agent_pb2.FetchCaptureResponse]]: ...
+
+    @_abc_1.abstractmethod
+    def Exchange(
+        self,
+        request: _agent_pb2.ExchangeRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_agent_pb2.ExchangeResponse, _abc.Awaitable[_agent_pb2.ExchangeResponse]]:
+        """Pass messages to and from a step plug-in of the armed round. The step never waits for this."""
+
+    @_abc_1.abstractmethod
+    def ReadPluginOutput(
+        self,
+        request: _agent_pb2.ReadPluginOutputRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_agent_pb2.ReadPluginOutputResponse, _abc.Awaitable[_agent_pb2.ReadPluginOutputResponse]]:
+        """What plug-ins have printed, logged, raised or measured during this lease."""
 
 def add_AgentServiceServicer_to_server(servicer: AgentServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

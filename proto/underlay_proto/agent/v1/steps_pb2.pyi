@@ -29,6 +29,7 @@ class Step(_message.Message):
     DURATION_NS_FIELD_NUMBER: _builtins.int
     LEVEL_DBFS_FIELD_NUMBER: _builtins.int
     KEEP_SAMPLES_FIELD_NUMBER: _builtins.int
+    ANTENNAS_FIELD_NUMBER: _builtins.int
     CALIBRATE_FIELD_NUMBER: _builtins.int
     OVERHEAR_FIELD_NUMBER: _builtins.int
     SEND_FRAMES_FIELD_NUMBER: _builtins.int
@@ -41,6 +42,9 @@ class Step(_message.Message):
     SEND_SENSING_FIELD_NUMBER: _builtins.int
     SEND_PACKETS_FIELD_NUMBER: _builtins.int
     COUNT_PACKETS_FIELD_NUMBER: _builtins.int
+    TRANSMIT_FIELD_NUMBER: _builtins.int
+    CAPTURE_FIELD_NUMBER: _builtins.int
+    RUN_PLUGIN_FIELD_NUMBER: _builtins.int
     label: _builtins.str
     """Names the step in plans, results and captures."""
     offset_ns: _builtins.int
@@ -50,6 +54,10 @@ class Step(_message.Message):
     """For a step that transmits: the mean power, summed over the antennas."""
     keep_samples: _builtins.bool
     """For a step that receives: keep the samples for FetchCapture, until the next round is armed."""
+    @_builtins.property
+    def antennas(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """For Transmit and Capture: the antennas to use. Empty: all. Steps on separate antennas may overlap."""
+
     @_builtins.property
     def calibrate(self) -> Global___Calibrate: ...
     @_builtins.property
@@ -74,6 +82,12 @@ class Step(_message.Message):
     def send_packets(self) -> Global___Packets: ...
     @_builtins.property
     def count_packets(self) -> Global___Packets: ...
+    @_builtins.property
+    def transmit(self) -> Global___Transmit: ...
+    @_builtins.property
+    def capture(self) -> Global___Capture: ...
+    @_builtins.property
+    def run_plugin(self) -> Global___RunPlugin: ...
     def __init__(
         self,
         *,
@@ -82,6 +96,7 @@ class Step(_message.Message):
         duration_ns: _builtins.int = ...,
         level_dbfs: _builtins.float = ...,
         keep_samples: _builtins.bool = ...,
+        antennas: _abc.Iterable[_builtins.int] | None = ...,
         calibrate: Global___Calibrate | None = ...,
         overhear: Global___Overhear | None = ...,
         send_frames: Global___SendFrames | None = ...,
@@ -94,16 +109,94 @@ class Step(_message.Message):
         send_sensing: Global___SendSensing | None = ...,
         send_packets: Global___Packets | None = ...,
         count_packets: Global___Packets | None = ...,
+        transmit: Global___Transmit | None = ...,
+        capture: Global___Capture | None = ...,
+        run_plugin: Global___RunPlugin | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "calibrate", b"calibrate", "count_packets", b"count_packets", "measure_channel", b"measure_channel", "measure_power", b"measure_power", "overhear", b"overhear", "receive_frames", b"receive_frames", "receive_primary", b"receive_primary", "send_frames", b"send_frames", "send_packets", b"send_packets", "send_primary", b"send_primary", "send_sensing", b"send_sensing", "send_sounding", b"send_sounding"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "calibrate", b"calibrate", "capture", b"capture", "count_packets", b"count_packets", "measure_channel", b"measure_channel", "measure_power", b"measure_power", "overhear", b"overhear", "receive_frames", b"receive_frames", "receive_primary", b"receive_primary", "run_plugin", b"run_plugin", "send_frames", b"send_frames", "send_packets", b"send_packets", "send_primary", b"send_primary", "send_sensing", b"send_sensing", "send_sounding", b"send_sounding", "transmit", b"transmit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "calibrate", b"calibrate", "count_packets", b"count_packets", "duration_ns", b"duration_ns", "keep_samples", b"keep_samples", "label", b"label", "level_dbfs", b"level_dbfs", "measure_channel", b"measure_channel", "measure_power", b"measure_power", "offset_ns", b"offset_ns", "overhear", b"overhear", "receive_frames", b"receive_frames", "receive_primary", b"receive_primary", "send_frames", b"send_frames", "send_packets", b"send_packets", "send_primary", b"send_primary", "send_sensing", b"send_sensing", "send_sounding", b"send_sounding"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "antennas", b"antennas", "calibrate", b"calibrate", "capture", b"capture", "count_packets", b"count_packets", "duration_ns", b"duration_ns", "keep_samples", b"keep_samples", "label", b"label", "level_dbfs", b"level_dbfs", "measure_channel", b"measure_channel", "measure_power", b"measure_power", "offset_ns", b"offset_ns", "overhear", b"overhear", "receive_frames", b"receive_frames", "receive_primary", b"receive_primary", "run_plugin", b"run_plugin", "send_frames", b"send_frames", "send_packets", b"send_packets", "send_primary", b"send_primary", "send_sensing", b"send_sensing", "send_sounding", b"send_sounding", "transmit", b"transmit"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_action: _TypeAlias = _typing.Literal["calibrate", "overhear", "send_frames", "receive_frames", "send_primary", "receive_primary", "measure_power", "send_sounding", "measure_channel", "send_sensing", "send_packets", "count_packets"]  # noqa: Y015
+    _WhichOneofReturnType_action: _TypeAlias = _typing.Literal["calibrate", "overhear", "send_frames", "receive_frames", "send_primary", "receive_primary", "measure_power", "send_sounding", "measure_channel", "send_sensing", "send_packets", "count_packets", "transmit", "capture", "run_plugin"]  # noqa: Y015
     _WhichOneofArgType_action: _TypeAlias = _typing.Literal["action", b"action"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_action) -> _WhichOneofReturnType_action | None: ...
 
 Global___Step: _TypeAlias = Step  # noqa: Y015
+
+@_typing.final
+class Transmit(_message.Message):
+    """Send the samples that Upload brought under the step's label. Unit power leaves at level_dbfs."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BANDWIDTH_HZ_FIELD_NUMBER: _builtins.int
+    bandwidth_hz: _builtins.float
+    """The width that the band's limits are checked for. Unset: the sample rate."""
+    def __init__(
+        self,
+        *,
+        bandwidth_hz: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bandwidth_hz", b"bandwidth_hz"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Transmit: _TypeAlias = Transmit  # noqa: Y015
+
+@_typing.final
+class Capture(_message.Message):
+    """Only listen, for keep_samples."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Capture: _TypeAlias = Capture  # noqa: Y015
+
+@_typing.final
+class RunPlugin(_message.Message):
+    """Give the radio to a step plug-in. It may transmit at up to level_dbfs."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    ORDER_JSON_FIELD_NUMBER: _builtins.int
+    POWER_DBM_FIELD_NUMBER: _builtins.int
+    BANDWIDTH_HZ_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """An entry point in underlay.steps, or FILE.py:Class for a file in the agent's settings."""
+    order_json: _builtins.str
+    """A JSON object: the keyword arguments of its constructor."""
+    power_dbm: _builtins.float
+    """The power that level_dbfs stands for. Unset: it may only listen."""
+    bandwidth_hz: _builtins.float
+    """The width that the band's limits are checked for. Unset: the sample rate."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        order_json: _builtins.str = ...,
+        power_dbm: _builtins.float | None = ...,
+        bandwidth_hz: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_power_dbm", b"_power_dbm", "power_dbm", b"power_dbm"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_power_dbm", b"_power_dbm", "bandwidth_hz", b"bandwidth_hz", "name", b"name", "order_json", b"order_json", "power_dbm", b"power_dbm"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__power_dbm: _TypeAlias = _typing.Literal["power_dbm"]  # noqa: Y015
+    _WhichOneofArgType__power_dbm: _TypeAlias = _typing.Literal["_power_dbm", b"_power_dbm"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__power_dbm) -> _WhichOneofReturnType__power_dbm | None: ...
+
+Global___RunPlugin: _TypeAlias = RunPlugin  # noqa: Y015
 
 @_typing.final
 class Calibrate(_message.Message):
@@ -194,12 +287,15 @@ class SendFrames(_message.Message):
     HOLD_BEAM_FIELD_NUMBER: _builtins.int
     GUARD_FIELD_NUMBER: _builtins.int
     OVERHEARD_FIELD_NUMBER: _builtins.int
+    PRECODER_OPTIONS_JSON_FIELD_NUMBER: _builtins.int
     precoder: _builtins.str
     primary_antennas: _builtins.int
     """How many dimensions to null. Unset: estimate it."""
     use_calibration: _builtins.bool
     hold_beam: _builtins.bool
     """Send with the last beam, where there is one, in place of making a new one."""
+    precoder_options_json: _builtins.str
+    """A JSON object: the keyword arguments of the precoder's constructor."""
     @_builtins.property
     def traffic(self) -> Global___Traffic: ...
     @_builtins.property
@@ -230,10 +326,11 @@ class SendFrames(_message.Message):
         hold_beam: _builtins.bool = ...,
         guard: Global___Guard | None = ...,
         overheard: _abc.Iterable[_builtins.str] | None = ...,
+        precoder_options_json: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_primary_antennas", b"_primary_antennas", "guard", b"guard", "link_channel", b"link_channel", "primary_antennas", b"primary_antennas", "primary_channel", b"primary_channel", "traffic", b"traffic"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_primary_antennas", b"_primary_antennas", "guard", b"guard", "hold_beam", b"hold_beam", "link_channel", b"link_channel", "overheard", b"overheard", "precoder", b"precoder", "primary_antennas", b"primary_antennas", "primary_channel", b"primary_channel", "traffic", b"traffic", "use_calibration", b"use_calibration"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_primary_antennas", b"_primary_antennas", "guard", b"guard", "hold_beam", b"hold_beam", "link_channel", b"link_channel", "overheard", b"overheard", "precoder", b"precoder", "precoder_options_json", b"precoder_options_json", "primary_antennas", b"primary_antennas", "primary_channel", b"primary_channel", "traffic", b"traffic", "use_calibration", b"use_calibration"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__primary_antennas: _TypeAlias = _typing.Literal["primary_antennas"]  # noqa: Y015
     _WhichOneofArgType__primary_antennas: _TypeAlias = _typing.Literal["_primary_antennas", b"_primary_antennas"]  # noqa: Y015
@@ -347,11 +444,14 @@ class ReceiveFrames(_message.Message):
     RECEIVER_FIELD_NUMBER: _builtins.int
     CONVERGENCE_FIELD_NUMBER: _builtins.int
     AT_ANY_TIME_FIELD_NUMBER: _builtins.int
+    RECEIVER_OPTIONS_JSON_FIELD_NUMBER: _builtins.int
     receiver: _builtins.str
     convergence: _builtins.bool
     """Also measure how the paper's filter converges with the number of pilots."""
     at_any_time: _builtins.bool
     """The traffic says which frames may come, but not when."""
+    receiver_options_json: _builtins.str
+    """A JSON object: the keyword arguments of the receiver's constructor."""
     @_builtins.property
     def traffic(self) -> Global___Traffic: ...
     def __init__(
@@ -361,10 +461,11 @@ class ReceiveFrames(_message.Message):
         receiver: _builtins.str = ...,
         convergence: _builtins.bool = ...,
         at_any_time: _builtins.bool = ...,
+        receiver_options_json: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["traffic", b"traffic"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["at_any_time", b"at_any_time", "convergence", b"convergence", "receiver", b"receiver", "traffic", b"traffic"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["at_any_time", b"at_any_time", "convergence", b"convergence", "receiver", b"receiver", "receiver_options_json", b"receiver_options_json", "traffic", b"traffic"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -378,10 +479,13 @@ class PrimaryBurst(_message.Message):
     SEED_FIELD_NUMBER: _builtins.int
     STREAMS_FIELD_NUMBER: _builtins.int
     SAMPLES_FIELD_NUMBER: _builtins.int
+    WAVEFORM_OPTIONS_JSON_FIELD_NUMBER: _builtins.int
     waveform: _builtins.str
     seed: _builtins.int
     streams: _builtins.int
     samples: _builtins.int
+    waveform_options_json: _builtins.str
+    """A JSON object: the keyword arguments of the waveform's constructor."""
     def __init__(
         self,
         *,
@@ -389,10 +493,11 @@ class PrimaryBurst(_message.Message):
         seed: _builtins.int = ...,
         streams: _builtins.int = ...,
         samples: _builtins.int = ...,
+        waveform_options_json: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["samples", b"samples", "seed", b"seed", "streams", b"streams", "waveform", b"waveform"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["samples", b"samples", "seed", b"seed", "streams", b"streams", "waveform", b"waveform", "waveform_options_json", b"waveform_options_json"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -491,9 +596,12 @@ class StepResult(_message.Message):
     PRIMARY_RECEIVED_FIELD_NUMBER: _builtins.int
     CHANNEL_FIELD_NUMBER: _builtins.int
     PACKETS_FIELD_NUMBER: _builtins.int
+    PLUGIN_JSON_FIELD_NUMBER: _builtins.int
     label: _builtins.str
     slack_s: _builtins.float
     """The time that the plan allows for the step's computation, less the wall time that it took."""
+    plugin_json: _builtins.str
+    """What a step plug-in returned, as JSON."""
     @_builtins.property
     def spectra(self) -> _containers.RepeatedCompositeFieldContainer[Global___Spectrum]:
         """Of a step that receives: one spectrum for each antenna."""
@@ -519,14 +627,15 @@ class StepResult(_message.Message):
         primary_received: Global___PrimaryReceived | None = ...,
         channel: Global___Response | None = ...,
         packets: Global___PacketCount | None = ...,
+        plugin_json: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_slack_s", b"_slack_s", "channel", b"channel", "frames_received", b"frames_received", "frames_sent", b"frames_sent", "outcome", b"outcome", "packets", b"packets", "primary_received", b"primary_received", "slack_s", b"slack_s"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_slack_s", b"_slack_s", "channel", b"channel", "frames_received", b"frames_received", "frames_sent", b"frames_sent", "outcome", b"outcome", "packets", b"packets", "plugin_json", b"plugin_json", "primary_received", b"primary_received", "slack_s", b"slack_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_slack_s", b"_slack_s", "channel", b"channel", "frames_received", b"frames_received", "frames_sent", b"frames_sent", "label", b"label", "outcome", b"outcome", "packets", b"packets", "primary_received", b"primary_received", "slack_s", b"slack_s", "spectra", b"spectra"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_slack_s", b"_slack_s", "channel", b"channel", "frames_received", b"frames_received", "frames_sent", b"frames_sent", "label", b"label", "outcome", b"outcome", "packets", b"packets", "plugin_json", b"plugin_json", "primary_received", b"primary_received", "slack_s", b"slack_s", "spectra", b"spectra"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__slack_s: _TypeAlias = _typing.Literal["slack_s"]  # noqa: Y015
     _WhichOneofArgType__slack_s: _TypeAlias = _typing.Literal["_slack_s", b"_slack_s"]  # noqa: Y015
-    _WhichOneofReturnType_outcome: _TypeAlias = _typing.Literal["frames_sent", "frames_received", "primary_received", "channel", "packets"]  # noqa: Y015
+    _WhichOneofReturnType_outcome: _TypeAlias = _typing.Literal["frames_sent", "frames_received", "primary_received", "channel", "packets", "plugin_json"]  # noqa: Y015
     _WhichOneofArgType_outcome: _TypeAlias = _typing.Literal["outcome", b"outcome"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__slack_s) -> _WhichOneofReturnType__slack_s | None: ...

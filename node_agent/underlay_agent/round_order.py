@@ -1,26 +1,26 @@
 """The order of a lease's rounds, kept right under late and repeated requests."""
 
-from underlay_agent.refusals import SpoiltRoundError
-from underlay_agent.round import Round
+from underlay_agent.refusals import InvalidRoundError
+from underlay_agent.round import ArmedRound
 
 
-class Rounds:
+class RoundOrder:
     """Used only while the lease is held, which also serves as its lock."""
 
     def __init__(self) -> None:
-        self._current: Round | None = None
+        self._current: ArmedRound | None = None
         self._latest = 0
 
-    def get(self, number: int) -> Round:
+    def get(self, number: int) -> ArmedRound:
         if self._current is None or self._current.number != number:
-            raise SpoiltRoundError(f"round {number} is not armed")
+            raise InvalidRoundError(f"round {number} is not armed")
         return self._current
 
-    def arm(self, prepared: Round) -> None:
+    def arm(self, prepared: ArmedRound) -> None:
         if self._current and self._current.number == prepared.number:
             return
         if prepared.number <= self._latest:
-            raise SpoiltRoundError(f"round {prepared.number} is over")
+            raise InvalidRoundError(f"round {prepared.number} is over")
         self.stop(prepared.number)
         self._current = prepared
         prepared.arm()

@@ -7,11 +7,13 @@ if TYPE_CHECKING:
     from underlay_phy.link import beamform, decode, encode
     from underlay_phy.precoders import NoNullError
     from underlay_phy.receivers import Frame
+    from underlay_phy.stream import StreamReceiver
 
-__all__ = ["Frame", "NoNullError", "beamform", "decode", "encode"]
+__all__ = ["Frame", "NoNullError", "StreamReceiver", "beamform", "decode", "encode"]
 _HOMES = {
     "Frame": "receivers",
     "NoNullError": "precoders",
+    "StreamReceiver": "stream",
     "beamform": "link",
     "decode": "link",
     "encode": "link",

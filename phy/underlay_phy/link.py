@@ -29,7 +29,7 @@ def decode(samples: Complex, receiver: str | Receiver = "wideband") -> list[Fram
     The scale does not matter, and samples that are not finite count as 0. Frames whose FCS fails are returned
     too, among them one that the end cuts off. Several threads may decode at once.
     """
-    return _chosen(receiver, RECEIVERS, "receiver").receive(_antennas_by_samples(samples))
+    return receiver_named(receiver).receive(antennas_by_samples(samples))
 
 
 def beamform(
@@ -47,8 +47,12 @@ def beamform(
     `psdu` is sent as given. The other arguments are `Knowledge`'s. Raises NoNullError where there is no null.
     """
     packet = wifi.encode(psdu, rate_mbps)
-    knowledge = Knowledge(_antennas_by_samples(overheard), primary_antennas, calibration, channel)
+    knowledge = Knowledge(antennas_by_samples(overheard), primary_antennas, calibration, channel)
     return _chosen(precoder, PRECODERS, "precoder").design(knowledge).apply(packet)
+
+
+def receiver_named(receiver: str | Receiver) -> Receiver:
+    return _chosen(receiver, RECEIVERS, "receiver")
 
 
 def _chosen(choice: str | T, known: Mapping[str, T], kind: str) -> T:
@@ -59,7 +63,8 @@ def _chosen(choice: str | T, known: Mapping[str, T], kind: str) -> T:
     return known[choice]
 
 
-def _antennas_by_samples(samples: Complex) -> Complex:
+def antennas_by_samples(samples: Complex) -> Complex:
+    """Any array of samples as (antennas, samples) complex64, in the one layout that the kernels take."""
     # Another layout, or a read-only array, would have every kernel compiled once more.
     with np.errstate(over="ignore"):
         array = np.require(np.atleast_2d(samples), np.complex64, ["C", "A", "W", "E"])

@@ -89,7 +89,8 @@ class UsrpSettings(Settings):
     lo_offset_hz: Hertz = Field(default=0, ge=-80e6, le=80e6)
     """Tune the LO this far from the carrier, which takes its leakage and the DC offset out of the signal."""
     timed_tuning: bool = True
-    """Tune N210s or X310s at one instant, so that boards such as the SBX keep their phase offsets."""
+    """Tune all devices at one instant, so that boards such as the SBX keep their phase offsets. It is on for
+    N210s, off unless given for X310s, and has no effect on other families."""
     pad_s: Seconds = Field(default=20e-6, ge=0, le=1e-3)
     """Zeros sent around each burst, and samples dropped before each capture, while the switches settle."""
     link_gbps: float = Field(default=1, ge=0.1, le=400)
@@ -102,7 +103,7 @@ class UsrpSettings(Settings):
         if self.model and "driver" in self.model_fields_set and MODELS[self.model].driver != self.driver:
             raise ValueError(f"driver: UHD drives the {self.model} as {MODELS[self.model].driver}; remove it")
         family = self.family
-        fill_unset(self, driver=family.driver, port=family.port, timed_tuning=family.timed_tuning)
+        fill_unset(self, driver=family.driver, port=family.port, timed_tuning=family.driver == "usrp2")
         return self
 
     @model_validator(mode="after")

@@ -59,6 +59,9 @@ def test_it_says_what_it_is_without_loading_uhd_here(lab, radio):
         {"sample_rate_hz": 20e6, "frequency_hz": 3.6e9, "rx_gain_db": 12.5},
         # At a ratio of 3, UHD scales its samples by two, and the DSP must undo that.
         {"sample_rate_hz": 100e6 / 12, "rx_gain_db": 0},
+        # No divider gives these, so the host resamples.
+        {"sample_rate_hz": 3e6},
+        {"sample_rate_hz": 7.68e6},
     ],
 )
 def test_a_capture_is_what_the_air_gives_directly(lab, radio, change):
@@ -79,9 +82,9 @@ def test_a_capture_is_what_the_air_gives_directly(lab, radio, change):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"sample_rate_hz": 3e6}, "sample rate from 3000000 to 3030303"),
-        ({"sample_rate_hz": 30.72e6}, "sample rate from 30720000 to 33333333"),
-        ({"sample_rate_hz": 1e3}, "sample rate from 1000 to 195312.5"),
+        ({"sample_rate_hz": 3.14159e6}, "cannot run at 3.14159 Msps, even if the host resamples"),
+        ({"sample_rate_hz": 30.72e6}, "choose at most 25 Msps"),
+        ({"sample_rate_hz": 1e3}, "choose 0.1953125 or"),
         ({"tx_gain_db": 40}, "transmit gain from 40 to 31.5"),
         ({"tx_gain_db": 10.2}, "transmit gain from 10.2 to 10"),
         ({"rx_gain_db": 50}, "receive gain from 50 to 38"),

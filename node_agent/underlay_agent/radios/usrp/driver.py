@@ -1,4 +1,4 @@
-"""The agent's end of the worker: finding a Python for it, calling it, and noticing its end."""
+"""The agent's side of the worker: finding a Python for it, calling it, and noticing its end."""
 
 import contextlib
 import itertools
@@ -15,20 +15,22 @@ from typing import Any
 
 from underlay_agent.radios.base import RadioError, TransientRadioError
 from underlay_agent.radios.usrp.worker import wire
+from underlay_proto.usrp_settings import UsrpSettings
 
 BOOTSTRAP = (
     "import sys; sys.path.append(sys.argv[1]); from worker.start import start; start(int(sys.argv[2]))"
 )
 QUIET = {"UHD_LOG_CONSOLE_LEVEL": "error", "UHD_LOG_FASTPATH_DISABLE": "1", "OPENBLAS_NUM_THREADS": "1"}
-OPEN_WAIT_S = 60.0
+START_WAIT_S = 60.0
 SILENCE_S = 4.0
 """libuhd freezes its whole process while it waits on a dead link. After this long it is killed."""
 CALL_WAIT_S = 90.0
-EXIT_WAIT_S = 2.0
+EXIT_WAIT_S = 3.0
+SYSTEM_PYTHON = "/usr/bin/python3"
 
 
 def _interpreters(named: str | None) -> Iterator[list[str]]:
-    found = [named] if named else [sys.executable, "/usr/bin/python3", shutil.which("python3")]
+    found = [named] if named else [sys.executable, SYSTEM_PYTHON, shutil.which("python3")]
     for python in dict.fromkeys(filter(None, found)):
         yield [python]
         # Isolated, it no longer sees a NumPy 2 that pip put in the user's folder.
@@ -38,15 +40,23 @@ def _interpreters(named: str | None) -> Iterator[list[str]]:
 class Driver:
     """One life of the worker. It ends with this process, as it watches its end of the socket."""
 
-    def __init__(self, python: str | None, locks: Sequence[int], on_lost_burst: Callable[[], None]) -> None:
+    def __init__(
+        self, settings: UsrpSettings, locks: Sequence[int], on_lost_burst: Callable[["Driver"], None]
+    ) -> None:
         self._on_lost_burst = on_lost_burst
+        self._waits_s = {"open": settings.family.open_s}
+        """The calls that may freeze the worker for longer than SILENCE_S, and how long each may take."""
+        if settings.family.stopping != "reset":
+            # These calibrate their transceivers as they tune.
+            self._waits_s["configure"] = CALL_WAIT_S
         self._lock = threading.Lock()
         self._numbers = itertools.count()
         self._pending: dict[int, tuple[str, Future[Any]]] = {}
         self.end: str | None = None
         """Why the worker has ended, once it has."""
+        self.has_ended = threading.Event()
         lacks: dict[str, str] = {}
-        for command in _interpreters(python):
+        for command in _interpreters(settings.python):
             hello = self._spawn(command, locks)
             if "version" in hello:
                 break
@@ -70,11 +80,12 @@ class Driver:
         return self._awaits("transmit", "receive")
 
     def call(self, name: str, **arguments: Any) -> Any:
+        wait_s = self._waits_s.get(name, CALL_WAIT_S)
         try:
-            return self.submit(name, None, **arguments).result(CALL_WAIT_S)
+            return self.submit(name, None, **arguments).result(wait_s)
         except TimeoutError:
             self._process.kill()
-            raise TransientRadioError(f"UHD did not finish `{name}` in {CALL_WAIT_S:g} s") from None
+            raise TransientRadioError(f"UHD did not finish `{name}` in {wait_s:g} s") from None
 
     def submit(self, name: str, descriptor: int | None, **arguments: Any) -> Future[Any]:
         future: Future[Any] = Future()
@@ -105,7 +116,7 @@ class Driver:
 
     def _spawn(self, command: list[str], locks: Sequence[int]) -> wire.Message:
         self._link, far_end = socket.socketpair(type=socket.SOCK_SEQPACKET)
-        self._link.settimeout(OPEN_WAIT_S)
+        self._link.settimeout(START_WAIT_S)
         try:
             with far_end:
                 self._process = subprocess.Popen(
@@ -137,12 +148,13 @@ class Driver:
     def _read(self) -> None:
         cause, silenced = self._read_replies()
         self._reap()
-        lost_burst = self._awaits("transmit") and not silenced
+        if self._awaits("transmit") and not silenced:
+            # Before the work stops counting as pending, or a stop in between would report silence.
+            self._on_lost_burst(self)
         with self._lock:
             self.end = cause or f"libuhd's process ended with status {self._process.returncode}"
             pending, self._pending = self._pending, {}
-        if lost_burst:
-            self._on_lost_burst()
+        self.has_ended.set()
         for _, future in pending.values():
             future.set_exception(TransientRadioError(self.end))
 
@@ -153,7 +165,7 @@ class Driver:
             try:
                 reply, _ = wire.receive(self._link)
             except TimeoutError:
-                if self._awaits("open"):
+                if self._awaits(*self._waits_s):
                     continue
                 return "the device stopped answering; check its power and its link", False
             except EOFError:

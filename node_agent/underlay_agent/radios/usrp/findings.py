@@ -12,7 +12,10 @@ LEAST_BUFFER_BYTES = {socket.SO_RCVBUF: 4 * 2**20, socket.SO_SNDBUF: 2**20}
 """4 MiB holds 40 ms at 25 Msps."""
 SYSCTLS = {socket.SO_RCVBUF: "net.core.rmem_max", socket.SO_SNDBUF: "net.core.wmem_max"}
 LOCKS = {
-    "ref_locked": ("reference", "feed REF CLOCK with 10 MHz at 0 to 15 dBm, or change clock_source"),
+    "ref_locked": (
+        "reference",
+        "feed the reference input with 10 MHz at 0 to 15 dBm, or change clock_source",
+    ),
     "mimo_locked": ("MIMO cable", "seat the cable at both ends, or remove mimo_cable"),
     "gps_locked": ("GPS", "give the GPS antenna a view of the sky, and wait some minutes"),
 }

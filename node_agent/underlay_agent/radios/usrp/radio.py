@@ -2,39 +2,33 @@
 
 import contextlib
 import os
-import socket
 import sys
 import threading
 import time
 from collections.abc import Sequence
-from concurrent.futures import Future
-from dataclasses import asdict
-from typing import Any
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import asdict, replace
 
 import numpy as np
 
 from underlay_agent.radios.base import RadioError, Samples, TransientRadioError, Tuning, failed
+from underlay_agent.radios.usrp.arguments import worker_settings
 from underlay_agent.radios.usrp.driver import Driver
-from underlay_agent.radios.usrp.findings import buffer_bytes, buffer_findings, device_findings
+from underlay_agent.radios.usrp.findings import buffer_findings, device_findings
 from underlay_agent.radios.usrp.locks import lock_device
+from underlay_agent.radios.usrp.resampling import Resampler
 from underlay_agent.radios.usrp.worker import memory
+from underlay_agent.radios.usrp.worker.wire import HORIZON_S
 from underlay_proto.agent.v1.radio_pb2 import RadioInfo
+from underlay_proto.clock import GRID_NS
 from underlay_proto.limits import MAX_ROUND_SAMPLES
 from underlay_proto.usrp_settings import VIRTUAL_DEVICE_NAME, UsrpSettings
 
 PPS_WAIT_S = 1.5
-
-
-def _worker_settings(settings: UsrpSettings) -> dict[str, Any]:
-    """`arguments` opens all the devices as one, and each of `hints` finds one of them."""
-    key = "serial" if settings.driver == "b200" else "addr"
-    names = [device.name for device in settings.devices]
-    hints = [f"type={settings.driver},{key}={name}" for name in names]
-    numbered = ",".join(f"{key}{index}={name}" for index, name in enumerate(names))
-    arguments = hints[0] if len(names) == 1 else f"type={settings.driver},{numbered}"
-    if settings.driver == "usrp2":
-        arguments += f",recv_buff_size={buffer_bytes(socket.SO_RCVBUF)}"
-    return settings.model_dump() | {"names": names, "hints": hints, "arguments": arguments}
+USUAL_RATE_HZ = 5e6
+"""Devices are first opened with the master clock for this rate, which most experiments then keep."""
+RUN_OUT_S = 1.5 * HORIZON_S
+"""After this long, a device has sent all that a dead worker gave it."""
 
 
 class UsrpRadio:
@@ -47,7 +41,13 @@ class UsrpRadio:
         self._opening = threading.Lock()
         self._closed = False
         self._flusher: threading.Thread | None = None
+        self._held_until_s = 0.0
+        """Until when, on the host's clock, the devices may still send what a dead worker gave them."""
         self._rate_hz: float | None = None
+        """The devices' own sample rate, once they are tuned."""
+        self._resampler: Resampler | None = None
+        self._resampling = ThreadPoolExecutor(1, "uhd-resampler")
+        self._master_clock_hz = settings.master_clock_hz or settings.rate_plan(USUAL_RATE_HZ).master_clock_hz
         self._offset_ns = 0
         """This radio's clock less the devices'. Setting several boards at once is not exact; this is."""
         self._busy_until_ns: dict[int, int] = {}
@@ -73,8 +73,17 @@ class UsrpRadio:
     def configure(self, tuning: Tuning) -> None:
         self._rate_hz = None
         self._busy_until_ns = {}
-        self._live_driver().call("configure", tuning=asdict(tuning))
-        self._rate_hz = tuning.sample_rate_hz
+        try:
+            plan = self._settings.rate_plan(tuning.sample_rate_hz)
+        except ValueError as error:
+            raise RadioError(str(error)) from None
+        if plan.master_clock_hz != self._master_clock_hz:
+            self._change_master_clock(plan.master_clock_hz)
+        self._live_driver().call(
+            "configure", tuning=asdict(replace(tuning, sample_rate_hz=plan.device_rate_hz))
+        )
+        self._resampler = None if plan.ratio == 1 else Resampler(plan.ratio)
+        self._rate_hz = plan.device_rate_hz
 
     def now_ns(self) -> int:
         return self._live_driver().call("now") + self._offset_ns
@@ -101,8 +110,9 @@ class UsrpRadio:
             return failed(error)
 
     def receive(self, start_ns: int, count: int, antennas: Sequence[int]) -> Future[Samples]:
+        resampler = self._resampler
         try:
-            done, samples = self._queue("receive", start_ns, count, antennas, None)
+            done, samples, pad = self._queue("receive", start_ns, count, antennas, None)
         except RadioError as error:
             return failed(error)
         capture: Future[Samples] = Future()
@@ -111,8 +121,13 @@ class UsrpRadio:
         def finish(done: Future[None]) -> None:
             if error := done.exception():
                 capture.set_exception(error)
+            elif resampler:
+                # Not in the thread that reads the worker's answers, which would then come late.
+                self._resampling.submit(
+                    lambda: capture.set_result(resampler.from_device(samples, pad, count))
+                )
             else:
-                capture.set_result(samples)
+                capture.set_result(samples[:, pad:])
 
         done.add_done_callback(finish)
         return capture
@@ -127,19 +142,21 @@ class UsrpRadio:
                 self._driver.call("stop")
         if flusher := self._flusher:
             flusher.join()
+        time.sleep(max(self._held_until_s - time.monotonic(), 0))
 
     def close(self) -> None:
         self.stop()
         with self._opening:
             self._closed = True
         self._driver.close()
+        self._resampling.shutdown()
         for lock in self._locks:
             lock.close()
 
     def _queue(
         self, name: str, start_ns: int, count: int, antennas: Sequence[int], burst: Samples | None
-    ) -> tuple[Future[None], Samples]:
-        """Returns the work's future, and its samples in shared memory, less the padding."""
+    ) -> tuple[Future[None], Samples, int]:
+        """Returns the work's future, the device's samples in shared memory, and how many of them lead."""
         if self._rate_hz is None:
             raise RadioError("the radio is not tuned")
         chosen = {int(antenna) for antenna in antennas} & set(range(self._settings.antennas))
@@ -148,28 +165,42 @@ class UsrpRadio:
         # Bursts and captures get the same lead: the DSP's phase restarts with each, and so it cancels.
         pad = int(self._settings.pad_s * self._rate_hz + 1e-6)
         total = count + (pad if burst is None else 2 * pad)
+        if self._resampler:
+            total = self._resampler.device_count(count) + 2 * pad
         first_ns = int(start_ns) - round(pad * 1e9 / self._rate_hz)
         descriptor = memory.allocate(len(chosen), total)
         try:
-            shared = memory.view(descriptor, len(chosen))[:, pad : pad + count]
+            shared = memory.view(descriptor, len(chosen))
             if burst is not None:
-                shared[:] = burst
-                values = shared.view(np.float32)
-                if not -1 <= values.min() <= values.max() <= 1:
-                    raise RadioError("a burst exceeds full scale, or is not finite")
+                self._fill(shared, burst, pad)
             self._reserve(chosen, first_ns, first_ns + round(total * 1e9 / self._rate_hz))
             request = {"start_ns": first_ns - self._offset_ns, "antennas": list(map(int, antennas))}
-            return self._driver.submit(name, descriptor, **request), shared
+            return self._driver.submit(name, descriptor, **request), shared, pad
         finally:
             os.close(descriptor)
+
+    def _fill(self, shared: Samples, burst: Samples, pad: int) -> None:
+        parts = np.ascontiguousarray(burst, np.complex64).view(np.float32)
+        if not -1 <= parts.min() <= parts.max() <= 1:
+            raise RadioError("a burst exceeds full scale, or is not finite")
+        if self._resampler:
+            # A peak between two samples can pass full scale, and the converter would wrap it around.
+            np.clip(
+                self._resampler.to_device(burst, pad).view(np.float32), -1, 1, out=shared.view(np.float32)
+            )
+        else:
+            shared[:, pad : pad + burst.shape[1]] = burst
 
     def _reserve(self, antennas: set[int], first_ns: int, end_ns: int) -> None:
         """While a board transmits, its receiver is switched to another port, and nothing reports that."""
         if not self._driver.is_streaming:
             self._busy_until_ns = {}
+        whose = "one antenna's"
+        if not self._settings.family.independent_channels:
+            antennas, whose = set(range(self._settings.antennas)), f"a {self._settings.family.label}'s"
         if any(first_ns <= self._busy_until_ns.get(antenna, first_ns - 1) for antenna in antennas):
             raise RadioError(
-                f"one antenna's steps must lie {self._settings.min_gap_s * 1e6:g} µs apart; lower radio.pad_s"
+                f"{whose} steps must lie {self._settings.min_gap_s * 1e6:g} µs apart; lower radio.pad_s"
             )
         self._busy_until_ns.update(dict.fromkeys(antennas, end_ns))
 
@@ -185,9 +216,9 @@ class UsrpRadio:
                 return pulsing
 
     def _open(self) -> Driver:
-        driver = Driver(self._settings.python, [lock.fileno() for lock in self._locks], self._flush_soon)
+        driver = Driver(self._settings, [lock.fileno() for lock in self._locks], self._flush_soon)
         try:
-            driver.call("open", settings=_worker_settings(self._settings))
+            driver.call("open", settings=worker_settings(self._settings, self._master_clock_hz))
         except RadioError:
             driver.close()
             raise
@@ -198,16 +229,31 @@ class UsrpRadio:
             if self._closed:
                 raise RadioError("the radio is closed")
             if self._driver.end is not None:
+                # Opening may set the device's time back, and a burst that it holds would then come later.
+                time.sleep(max(self._held_until_s - time.monotonic(), 0))
                 try:
                     self._driver = self._open()
                 except RadioError as error:
                     raise TransientRadioError(str(error)) from None
             return self._driver
 
-    def _flush_soon(self) -> None:
-        """A dead worker leaves its bursts queued in the devices. Opening them again drops those."""
+    def _change_master_clock(self, clock_hz: float) -> None:
+        """By opening the devices again. Their time restarts, so this radio's is carried over, roughly."""
+        self.stop()
+        before_ns = self.now_ns()
+        with self._opening:
+            self._master_clock_hz = clock_hz
+            self._driver.close()
+        self._offset_ns += round(before_ns - self.now_ns(), -3) + GRID_NS
+
+    def _flush_soon(self, dying: Driver) -> None:
+        """A dead worker leaves its bursts in the devices. Reopened N210s drop them; others send them."""
+        if self._settings.family.stopping != "reset":
+            self._held_until_s = time.monotonic() + RUN_OUT_S
+            return
 
         def reopen() -> None:
+            dying.has_ended.wait()
             with contextlib.suppress(RadioError):
                 self._live_driver()
 

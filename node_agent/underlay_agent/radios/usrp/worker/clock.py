@@ -14,6 +14,7 @@ SECOND_NS = 10**9
 PPS_WAIT_S = 2.5
 POLL_S = 0.05
 SAME_EDGE_NS = 50
+PACE_TRIES = 3
 
 
 def time_spec(time_ns: int) -> Any:
@@ -50,9 +51,14 @@ class Clock:
 
     def pace(self) -> float:
         """Device seconds in one of the host's. It is less than 1 only on a slowed virtual device."""
-        first_ns, first_s = self.now_ns(), time.monotonic()
-        time.sleep(2 * POLL_S)
-        return min(1.0, (self.now_ns() - first_ns) / SECOND_NS / (time.monotonic() - first_s))
+        for _ in range(PACE_TRIES):
+            first_s, first_ns = time.monotonic(), self.now_ns()
+            time.sleep(2 * POLL_S)
+            pace = (self.now_ns() - first_ns) / SECOND_NS / (time.monotonic() - first_s)
+            # Outside these bounds, a PPS edge has just set the time.
+            if 0 < pace < 1.1:
+                return min(1.0, pace)
+        raise DeviceError(f"the clock of {self._names[0]} does not run; check its reference", transient=True)
 
     def last_pps_ns(self) -> list[int]:
         with self._lock:

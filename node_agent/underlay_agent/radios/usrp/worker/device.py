@@ -1,52 +1,31 @@
-"""A node's motherboards as one device: opening, references and tuning."""
+"""A node's motherboards as one device: its channels, references and tuning."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import uhd
 
 from .clock import POLL_S, SECOND_NS, Clock, time_spec
-from .wire import DeviceError, Message
+from .opening import open_usrp
+from .wire import HORIZON_S, DeviceError, Message
 
-OPEN_TRIES = 3
 LOCK_WAIT_S = 2.0
 TUNE_LEADS_S = (0.2, 1.0)
-SMALLEST_PACKET = 300
+N210_HORIZON_NS = 500_000_000
+"""An N210 can drop what it holds, so this only bounds what a dead host leaves queued there."""
 SIDES = {"tx": "transmit", "rx": "receive"}
 
 
-def stream_args(channel: int) -> Any:
-    arguments = uhd.usrp.StreamArgs("fc32", "sc16")
-    arguments.channels = [channel]
-    return arguments
+class Lane(NamedTuple):
+    """The antennas that share one streamer in each direction, and UHD's channels for them."""
 
-
-def _open(settings: Message) -> Any:
-    """UHD waits only 100 ms to find a device and 20 ms to size its packets, which a busy host can miss."""
-    names, cause = settings["names"], ""
-    for tries_left in reversed(range(OPEN_TRIES)):
-        try:
-            usrp = uhd.usrp.MultiUSRP(settings["arguments"])
-            if not tries_left or _smallest_packet(usrp) >= SMALLEST_PACKET:
-                return usrp
-            del usrp
-        except RuntimeError as error:
-            cause = " ".join(str(error).split())
-    missing = [name for name, hint in zip(names, settings["hints"], strict=True) if not uhd.find(hint)]
-    if missing:
-        raise DeviceError(
-            f"no device answers at {' or '.join(missing)}; check its power and its cable, "
-            "and that this host has an address in its subnet"
-        )
-    raise DeviceError(f"UHD cannot open {' and '.join(names)}: {cause[:600]}")
-
-
-def _smallest_packet(usrp: Any) -> int:
-    streamers = (usrp.get_rx_stream(stream_args(0)), usrp.get_tx_stream(stream_args(0)))
-    return min(streamer.get_max_num_samps() for streamer in streamers)
+    number: int
+    name: str
+    antennas: list[int]
+    channels: list[int]
 
 
 def _await(faults: Callable[[], list[str]], remedy: str) -> None:
@@ -65,12 +44,13 @@ def _require(what: str, asked: float, got: float, tolerance: float, unit: str) -
 
 
 class Device:
-    """`settings` is the node's UsrpSettings, with the devices' `names` and UHD's arguments added."""
+    """`settings` is what the agent's `worker_settings` gives."""
 
     def __init__(self, settings: Message) -> None:
         self.settings = settings
         self.names: list[str] = settings["names"]
-        self.usrp = _open(settings)
+        self.stopping: str = settings["stopping"]
+        self.usrp = open_usrp(settings)
         self.clock = Clock(self.usrp, self.names, settings["mimo_cable"])
         self.channels: list[int] = []
         """UHD's channel for each antenna."""
@@ -79,6 +59,25 @@ class Device:
         for board, name in enumerate(self.names):
             self._add_channels(board, name)
             self._select_references(board, name)
+        self.lanes = [
+            Lane(antenna, name, [antenna], [self.channels[antenna]])
+            for antenna, name in enumerate(self.antenna_names)
+        ]
+        if not settings["independent_channels"]:
+            # A B210 refuses two streams one way with one the other, which a streamer each passes through.
+            self.lanes = [Lane(0, self.names[0], list(range(len(self.channels))), self.channels)]
+        self._pace = 1.0 if self.stopping == "reset" else self.clock.pace()
+        self.horizon_ns = N210_HORIZON_NS
+        """No sample goes to the device earlier than this before its time."""
+        if self.stopping != "reset":
+            self.horizon_ns = round(HORIZON_S * self._pace * SECOND_NS)
+
+    def lanes_of(self, antennas: list[int]) -> list[Lane]:
+        return [lane for lane in self.lanes if set(lane.antennas) & set(antennas)]
+
+    def wall_s(self, duration_ns: int) -> float:
+        """How long a span of the device's time takes on the host's clock."""
+        return duration_ns / SECOND_NS / self._pace
 
     def status(self) -> list[Message]:
         boards = []
@@ -148,9 +147,12 @@ class Device:
                     break
         else:
             self._request(request)
+        tolerance_hz = self.settings["tuning_tolerance_hz"]
         for channel in self.channels:
             for side in SIDES:
-                _require("frequency", frequency_hz, self._call("get", side, "freq", channel), 1, "Hz")
+                _require(
+                    "frequency", frequency_hz, self._call("get", side, "freq", channel), tolerance_hz, "Hz"
+                )
 
     def _request(self, request: Any) -> None:
         for channel in self.channels:
@@ -173,7 +175,7 @@ class Device:
 
     def _ports(self, channel: int) -> list[str]:
         both = set(self.usrp.get_rx_antennas(channel)) & set(self.usrp.get_tx_antennas(channel))
-        return sorted(both - {"CAL", ""})
+        return sorted(both - set(self.settings["internal_ports"]))
 
     def _locks(self, board: int) -> dict[str, bool]:
         sensors = {"external": ["ref_locked"], "gpsdo": ["ref_locked", "gps_locked"], "mimo": ["mimo_locked"]}
@@ -197,6 +199,7 @@ class Device:
         self.antenna_names += [name if wanted == 1 else f"{name} channel {each}" for each in range(wanted)]
 
     def _select_references(self, board: int, name: str) -> None:
+        wanted = {}
         for kind in ("clock", "time"):
             choices = getattr(self.usrp, f"get_{kind}_sources")(board)
             source = self.settings[f"{kind}_source"]
@@ -208,4 +211,17 @@ class Device:
                 source = "none"
             if source not in choices:
                 raise DeviceError(f"{name} has no {kind}_source `{source}`; connect one, or choose another")
-            getattr(self.usrp, f"set_{kind}_source")(source, board)
+            wanted[kind] = source
+            # An RFNoC device got its sources as it was opened.
+            if self.stopping != "cancel" or self._source(kind, board) != source:
+                getattr(self.usrp, f"set_{kind}_source")(source, board)
+        # An N3xx or X4xx makes an impossible pair possible, by changing the other source without a word.
+        for kind, source in wanted.items():
+            if (got := self._source(kind, board)) != source:
+                raise DeviceError(
+                    f"{name} changed its {kind}_source from `{source}` to `{got}`; "
+                    "give clock_source and time_source the same value"
+                )
+
+    def _source(self, kind: str, board: int) -> str:
+        return getattr(self.usrp, f"get_{kind}_source")(board)

@@ -9,7 +9,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from .clock import SECOND_NS, Clock
+import numpy as np
+
+from .clock import POLL_S, SECOND_NS, Clock
 
 GRACE_S = 3.0
 """How long past a job's end its last packet may still arrive, on a busy host."""
@@ -24,7 +26,8 @@ class Job:
     rate_hz: float
     samples: Any
     antennas: list[int]
-    rows_done: int = 0
+    parts_left: int = 0
+    """How many more reports complete it."""
     _overdue_at_s: float | None = field(default=None, repr=False)
 
     def time_ns(self, sample: int) -> int:
@@ -34,8 +37,25 @@ class Job:
     def end_ns(self) -> int:
         return self.time_ns(self.samples.shape[1])
 
-    def row(self, antenna: int) -> Any:
-        return self.samples[self.antennas.index(antenna)]
+    def samples_in(self, duration_ns: float) -> int:
+        return max(1, int(duration_ns * self.rate_hz / SECOND_NS))
+
+    def piece(self, antennas: list[int], first: int, end: int) -> Any:
+        """Contiguous (antennas, samples) for one streamer. An antenna that the job leaves out has zeros.
+
+        For one antenna it is a view of `samples`. For several it is a copy, which `keep` writes back.
+        """
+        if len(antennas) == 1:
+            return self.samples[self.antennas.index(antennas[0]), first:end][np.newaxis]
+        piece = np.zeros((len(antennas), end - first), np.complex64)
+        piece[[antennas.index(antenna) for antenna in self.antennas]] = self.samples[:, first:end]
+        return piece
+
+    def keep(self, antennas: list[int], first: int, piece: Any) -> None:
+        """Store what was received into a `piece`."""
+        if len(antennas) > 1:
+            rows = [antennas.index(antenna) for antenna in self.antennas]
+            self.samples[:, first : first + piece.shape[1]] = piece[rows]
 
     def is_overdue(self, clock: Clock) -> bool:
         """By the device's clock, so that no timeout has to guess the wait for the start."""
@@ -47,7 +67,7 @@ class Job:
 class Crew:
     """Threads that each take jobs from their own queue, and that all halt together."""
 
-    def __init__(self, report: Callable[[Crew, Job | Exception], None]) -> None:
+    def __init__(self, report: Report) -> None:
         self.halted = threading.Event()
         self._report = report
         self._queues: list[queue.SimpleQueue[Job | None]] = []
@@ -60,8 +80,16 @@ class Crew:
         self._threads[-1].start()
         return jobs
 
-    def row_done(self, job: Job) -> None:
+    def part_done(self, job: Job) -> None:
         self._report(self, job)
+
+    def await_time(self, clock: Clock, time_ns: int) -> bool:
+        """Wait for a time on the device's clock. False if the crew was halted first."""
+        while not self.halted.is_set():
+            if clock.has_passed(time_ns):
+                return True
+            self.halted.wait(POLL_S / 2)
+        return False
 
     def halt(self) -> None:
         self.halted.set()
@@ -78,3 +106,7 @@ class Crew:
                 self._report(self, error.with_traceback(None))
                 return
             del job  # Or its samples would stay mapped until the next one.
+
+
+Report = Callable[[Crew, Job | Exception], None]
+"""Takes a job of which one more part is done, or the error that ended a thread."""

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import threading
-from collections import deque
+import time
 from functools import partial
 from typing import Any
 
+import numpy as np
 import uhd
 
-from .clock import nanoseconds, time_spec
-from .device import Device, stream_args
-from .jobs import Crew, Job
+from .clock import POLL_S, nanoseconds, time_spec
+from .device import Device, Lane
+from .jobs import GRACE_S, Crew, Job, Report
+from .opening import stream_args
 from .wire import DeviceError
 
 COMMANDS_AHEAD = 8
 """An N210 holds 16 stream commands, and drops any more without a word."""
 CHUNK_S = 0.02
 WAIT_S = 0.02
+DRAIN_SAMPLES = 2**16
 LOST = "packets of a capture were lost; check the link, and the socket buffers with `underlay doctor`"
 ERRORS = {
     "late": "a capture was asked for late; raise the testbed's lead_s, or unload the host",
@@ -30,69 +33,120 @@ class NoSamplesError(DeviceError):
 
 
 class Receiver:
-    def __init__(self, device: Device, crew: Crew) -> None:
-        self.crew = crew
-        self._clock = device.clock
-        self._names = device.antenna_names
-        # A new streamer resets the device's receiver, but packets from before may still be on their way.
-        # So make them, wait for every board to answer, and make them again.
-        for _ in range(2):
-            self._streamers: list[Any] = []
-            self._streamers += [device.usrp.get_rx_stream(stream_args(each)) for each in device.channels]
-            for board in range(len(device.names)):
-                self._clock.now_ns(board)
-        self._readers = [crew.hire(partial(self._read, antenna)) for antenna in range(len(self._streamers))]
-        self._lock = threading.Lock()
-        self._queued: list[deque[Job]] = [deque() for _ in self._streamers]
+    """Each of the device's lanes has a streamer, a thread that commands captures and one that reads them."""
+
+    def __init__(self, device: Device, report: Report) -> None:
+        self._device, self._clock, self._report = device, device.clock, report
+        self._streamers: list[Any] = []
+        self._commanded_until_ns = [0] * len(device.lanes)
+        if device.stopping != "reset":
+            self._make_streamers()
+        # A process that died may have left commands in the device.
+        self.restart()
 
     def submit(self, job: Job) -> None:
-        for antenna in job.antennas:
-            with self._lock:
-                self._queued[antenna].append(job)
-                if len(self._queued[antenna]) <= COMMANDS_AHEAD:
-                    self._command(antenna, job)
-            self._readers[antenna].put(job)
+        lanes = self._device.lanes_of(job.antennas)
+        job.parts_left = len(lanes)
+        for lane in lanes:
+            self._commanders[lane.number].put(job)
+            self._readers[lane.number].put(job)
+
+    def halt(self) -> None:
+        self._crew.halt()
+
+    def restart(self) -> None:
+        """After `halt`: rid the device and the streamers of every earlier capture, and take new ones."""
+        if self._device.stopping == "reset":
+            # A new streamer resets the device's receiver, but packets from before may still be on their
+            # way. So make them, wait for every board to answer, and make them again.
+            for _ in range(2):
+                self._make_streamers()
+                for board in range(len(self._device.names)):
+                    self._clock.now_ns(board)
+        else:
+            self._drain()
+        self._commanded_until_ns = [0] * len(self._device.lanes)
+        self._crew = Crew(self._report)
+        self._free_slots = [threading.Semaphore(COMMANDS_AHEAD) for _ in self._device.lanes]
+        self._commanders = [self._crew.hire(partial(self._command, lane)) for lane in self._device.lanes]
+        self._readers = [self._crew.hire(partial(self._read, lane)) for lane in self._device.lanes]
 
     def close(self) -> None:
-        self.crew.halt()
+        self.halt()
         self._streamers.clear()
 
-    def _command(self, antenna: int, job: Job) -> None:
+    def _make_streamers(self) -> None:
+        self._streamers.clear()
+        usrp = self._device.usrp
+        self._streamers += [usrp.get_rx_stream(stream_args(lane.channels)) for lane in self._device.lanes]
+
+    def _drain(self) -> None:
+        last_ns = max(self._commanded_until_ns)
+        if self._device.stopping == "cancel":
+            last_ns = 0
+            for streamer in self._streamers:
+                streamer.issue_stream_cmd(uhd.types.StreamCMD(uhd.types.StreamMode.stop_cont))
+        deadline_s = time.monotonic() + self._device.wall_s(max(last_ns - self._clock.now_ns(), 0)) + GRACE_S
+        metadata = uhd.types.RXMetadata()
+        for lane, streamer in zip(self._device.lanes, self._streamers, strict=True):
+            scratch = np.empty((len(lane.antennas), DRAIN_SAMPLES), np.complex64)
+            while True:
+                is_over = self._clock.has_passed(last_ns)
+                count = streamer.recv(scratch, metadata, POLL_S)
+                if is_over and not count and metadata.error_code.name == "timeout":
+                    break
+                if time.monotonic() > deadline_s:
+                    raise DeviceError(f"{lane.name} does not stop streaming", transient=True)
+
+    def _command(self, lane: Lane, job: Job) -> None:
+        # A command that cannot be cancelled is given as late as is safe, which bounds the wait of a stop.
+        is_final = self._device.stopping == "wait"
+        if is_final and not self._crew.await_time(self._clock, job.start_ns - self._device.horizon_ns):
+            return
+        while not self._free_slots[lane.number].acquire(timeout=WAIT_S):
+            if self._crew.halted.is_set():
+                return
         command = uhd.types.StreamCMD(uhd.types.StreamMode.num_done)
         command.stream_now = False
         command.time_spec = time_spec(job.start_ns)
         command.num_samps = job.samples.shape[1]
-        self._streamers[antenna].issue_stream_cmd(command)
+        self._commanded_until_ns[lane.number] = job.end_ns
+        self._streamers[lane.number].issue_stream_cmd(command)
 
-    def _read(self, antenna: int, job: Job) -> None:
-        samples, metadata = job.row(antenna), uhd.types.RXMetadata()
-        done, last = 0, len(samples) - 1
+    def _read(self, lane: Lane, job: Job) -> None:
+        metadata = uhd.types.RXMetadata()
+        done, last = 0, job.samples.shape[1] - 1
         while done <= last:
-            if self.crew.halted.is_set():
+            if self._crew.halted.is_set():
                 return
             # The last sample is read alone, for its time: UHD does not notice 16 packets lost in a row.
             end = min(done + round(CHUNK_S * job.rate_hz), last) if done < last else last + 1
-            count = self._streamers[antenna].recv(samples[done:end], metadata, WAIT_S)
-            self._check(self._names[antenna], job, done, count, metadata)
+            piece = job.piece(lane.antennas, done, end)
+            count = self._streamers[lane.number].recv(piece, metadata, WAIT_S)
+            if not done and count and self._early_samples(job, 0, metadata) > 1:
+                continue  # They are what is left of an abandoned capture.
+            self._check(lane.name, job, done, count, metadata)
+            job.keep(lane.antennas, done, piece[:, :count])
             done += count
-        with self._lock:
-            queued = self._queued[antenna]
-            queued.popleft()
-            if len(queued) >= COMMANDS_AHEAD:
-                self._command(antenna, queued[COMMANDS_AHEAD - 1])
-        self.crew.row_done(job)
+        self._free_slots[lane.number].release()
+        self._crew.part_done(job)
+
+    @staticmethod
+    def _early_samples(job: Job, done: int, metadata: Any) -> float:
+        """How much earlier than sample `done` of the job a piece is stamped."""
+        return (job.time_ns(done) - nanoseconds(metadata.time_spec)) / (job.time_ns(1) - job.start_ns)
 
     def _check(self, name: str, job: Job, done: int, count: int, metadata: Any) -> None:
         error = metadata.error_code.name
-        if error == "timeout":
+        if error == "timeout" and not count:
             if not job.is_overdue(self._clock):
                 return
             if not done:
                 raise NoSamplesError(f"{name}: no samples came; check the link and the firewall", True)
             cause = LOST
-        elif error != "none":
+        elif error not in ("none", "timeout"):
             cause = LOST if metadata.out_of_sequence else ERRORS.get(error, f"a capture failed ({error})")
-        elif abs(nanoseconds(metadata.time_spec) - job.time_ns(done)) > job.time_ns(1) - job.start_ns:
+        elif abs(self._early_samples(job, done, metadata)) > 1:
             cause = LOST if done else "a capture holds samples from another time than was asked for"
         elif (
             metadata.end_of_burst and not metadata.more_fragments and job.samples.shape[1] - done - count > 1

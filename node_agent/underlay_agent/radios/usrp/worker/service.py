@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import os
 import queue
 import signal
@@ -17,7 +18,7 @@ from . import memory, wire
 from .device import Device
 from .jobs import Crew, Job
 from .receiver import NoSamplesError, Receiver
-from .transmitter import Transmitter
+from .transmitter import NotSilentError, Transmitter
 from .wire import DeviceError, Message
 
 EXIT_WAIT_S = 5
@@ -34,15 +35,18 @@ class Service:
         self._jobs: set[Job] = set()
         self._tuning: Message | None = None
         self._boards_checked = False
+        self._receiver_is_halted = False
 
     def run(self) -> None:
         signal.signal(signal.SIGTERM, lambda *_: self._finish())
         for target in (self._listen, self._beat):
             threading.Thread(target=target, daemon=True).start()
-        cause, silenced = "the driver was told to end", False
+        cause, silenced, is_orderly = "the driver was told to end", False, False
         try:
             while (task := self._next_task()) is not None:
                 task()
+                self._resume_receiving()
+            is_orderly = True
         except DeviceError as error:
             cause = str(error)
         except Exception as error:
@@ -50,10 +54,13 @@ class Service:
         signal.alarm(EXIT_WAIT_S)
         with contextlib.suppress(Exception):
             if self._jobs:
-                self._restart_streams()
+                self._silence()
             silenced = True
+            self._resume_receiving()
+            if is_orderly and self._device.settings["claim_s"]:
+                self._release_claim()
         self._tell({"farewell": cause, "silenced": silenced})
-        # Not through libuhd's destructors: they hang or abort when the device has gone.
+        # Not through the destructors that are left: they hang or abort when the device has gone.
         os._exit(0)
 
     def _next_task(self) -> Callable[[], None] | None:
@@ -89,12 +96,15 @@ class Service:
                 self._queue(name, number, descriptor, **request)
             else:
                 self._tell({"number": number, "result": getattr(self, name)(**request)})
+        except NotSilentError:
+            raise
         except DeviceError as error:
             self._tell({"number": number, "error": str(error), "transient": error.transient})
 
     def open(self, settings: Message) -> None:
         self._device = Device(settings)
-        self._start_streams()
+        self._transmitter = Transmitter(self._device, self._report)
+        self._receiver = Receiver(self._device, self._report)
 
     def status(self) -> list[Message]:
         return self._device.status()
@@ -111,11 +121,13 @@ class Service:
 
     def configure(self, tuning: Message) -> None:
         self.stop()
+        self._resume_receiving()
         self._device.check_references()
         if tuning != self._tuning:
             self._tuning = None
             self._device.tune(tuning)
-            self._restart_streams()
+            if self._device.stopping == "reset":
+                self._silence()  # An N210's streamers are made for one rate.
         self._device.check_synthesizers()
         self._tuning = tuning
 
@@ -147,8 +159,8 @@ class Service:
         if crew.halted.is_set():
             return
         if isinstance(outcome, Job):
-            outcome.rows_done += 1
-            if outcome.rows_done == len(outcome.antennas):
+            outcome.parts_left -= 1
+            if not outcome.parts_left:
                 self._jobs.remove(outcome)
                 self._tell({"number": outcome.number, "result": None})
         elif isinstance(outcome, DeviceError) and not isinstance(outcome, NoSamplesError):
@@ -157,18 +169,26 @@ class Service:
             raise outcome
 
     def _fail_jobs(self, error: DeviceError) -> None:
-        """One fault spoils the round, and what it leaves in the streamers would spoil the next."""
-        self._restart_streams()
+        """One fault invalidates the round. Its jobs fail only once the antennas are silent."""
+        self._silence()
         for job in self._jobs:
             self._tell({"number": job.number, "error": str(error), "transient": error.transient})
         self._jobs.clear()
 
-    def _start_streams(self) -> None:
-        self._transmitter = Transmitter(self._device, Crew(self._report))
-        self._receiver = Receiver(self._device, Crew(self._report))
+    def _silence(self) -> None:
+        self._transmitter.silence()
+        self._receiver.halt()
+        self._receiver_is_halted = True
 
-    def _restart_streams(self) -> None:
+    def _resume_receiving(self) -> None:
+        """Apart from `_silence`, as a B2xx must first finish its capture, which silence need not wait for."""
+        if self._receiver_is_halted:
+            self._receiver_is_halted = False
+            self._receiver.restart()
+
+    def _release_claim(self) -> None:
+        """Only UHD's destructors give a device back. Otherwise it stays claimed for some seconds."""
         self._transmitter.close()
-        self._transmitter = Transmitter(self._device, Crew(self._report))
         self._receiver.close()
-        self._receiver = Receiver(self._device, Crew(self._report))
+        del self._transmitter, self._receiver, self._device
+        gc.collect()

@@ -1,21 +1,24 @@
-"""Timed bursts. Each antenna has its own streamer, so that the others stay free to receive."""
+"""Timed bursts, and silence that is reported only once the device holds no sample."""
 
 from __future__ import annotations
 
 import threading
+import time
 from functools import partial
+from typing import Any
 
+import numpy as np
 import uhd
 
 from .clock import POLL_S, nanoseconds, time_spec
-from .device import Device, stream_args
-from .jobs import Crew, Job
+from .device import Device, Lane
+from .jobs import GRACE_S, Crew, Job, Report
+from .opening import stream_args
 from .wire import DeviceError
 
-HORIZON_NS = 500_000_000
-"""No burst goes to the device earlier than this, which bounds what a dead host leaves queued there."""
 CHUNK_PACKETS = 64
 WAIT_S = 0.005
+ACK_WAIT_S = 0.25
 EVENTS = {
     "time_error": "a burst reached the device late; raise the testbed's lead_s, or unload the host",
     "underflow": "a burst ran out of samples (underflow); lower the sample rate, or unload the host",
@@ -23,55 +26,117 @@ EVENTS = {
 }
 
 
-class Transmitter:
-    """Making one also empties an N210's transmit buffer, which is how it is silenced."""
+class NotSilentError(DeviceError):
+    """A device could not be brought to silence, and must be opened again."""
 
-    def __init__(self, device: Device, crew: Crew) -> None:
-        self.crew = crew
-        self._clock = device.clock
-        # UHD resets its flow control before it clears the device. A report from in between would block the
-        # streamer for good, so the first one only makes the device fall quiet.
-        for channel in device.channels:
-            device.usrp.get_tx_stream(stream_args(channel))
-        self._streamers = [device.usrp.get_tx_stream(stream_args(channel)) for channel in device.channels]
-        self._feeds = [crew.hire(partial(self._send, antenna)) for antenna in range(len(self._streamers))]
-        self._watch = crew.hire(self._await_acks)
+
+class Transmitter:
+    """Each of the device's lanes has a streamer and a thread that feeds it."""
+
+    def __init__(self, device: Device, report: Report) -> None:
+        self._device, self._clock, self._report = device, device.clock, report
         self._lock = threading.Lock()
-        self._acks_due: dict[Job, int] = {}
+        self._streamers: list[Any] = []
+        self._make_streamers()
+        self._start()
 
     def submit(self, job: Job) -> None:
+        lanes = self._device.lanes_of(job.antennas)
         with self._lock:
             if not self._acks_due:
                 self._drop_old_events()
-            self._acks_due[job] = len(job.antennas)
-        for antenna in job.antennas:
-            self._feeds[antenna].put(job)
+            self._acks_due[job] = sum(len(lane.antennas) for lane in lanes)
+            job.parts_left = self._acks_due[job]
+        for lane in lanes:
+            self._feeds[lane.number].put(job)
         self._watch.put(job)
 
+    def silence(self) -> None:
+        """Drop all bursts, and return once nothing more can leave the antennas."""
+        self._crew.halt()
+        if self._device.stopping == "reset":
+            self._make_streamers()
+        else:
+            self._run_out()
+        self._start()
+
     def close(self) -> None:
-        self.crew.halt()
+        self._crew.halt()
         self._streamers.clear()
 
-    def _send(self, antenna: int, job: Job) -> None:
-        while not self._clock.has_passed(job.start_ns - HORIZON_NS):
-            if self.crew.halted.wait(POLL_S):
-                return
-        streamer, samples = self._streamers[antenna], job.row(antenna)
-        chunk = CHUNK_PACKETS * streamer.get_max_num_samps()
+    def _make_streamers(self) -> None:
+        """On an N210 this empties the transmit buffer."""
+        usrp, lanes = self._device.usrp, self._device.lanes
+        self._streamers.clear()
+        if self._device.stopping == "reset":
+            # UHD resets its flow control before it clears the device. A report from in between would block
+            # the streamer for good, so the first one only makes the device fall quiet.
+            for lane in lanes:
+                usrp.get_tx_stream(stream_args(lane.channels))
+        self._streamers += [usrp.get_tx_stream(stream_args(lane.channels)) for lane in lanes]
+
+    def _start(self) -> None:
+        self._crew = Crew(self._report)
+        self._acks_due: dict[Job, int] = {}
+        self._unended: set[int] = set()
+        """The lanes whose last packet did not end its burst."""
+        self._held_until_ns: dict[int, int] = {}
+        """For each lane, the end of the last sample that the device was given."""
+        self._acks_owed = 0
+        self._feeds = [self._crew.hire(partial(self._send, lane)) for lane in self._device.lanes]
+        self._watch = self._crew.hire(self._await_acks)
+
+    def _send(self, lane: Lane, job: Job) -> None:
+        streamer, total = self._streamers[lane.number], job.samples.shape[1]
+        chunk = min(CHUNK_PACKETS * streamer.get_max_num_samps(), job.samples_in(self._device.horizon_ns / 4))
         metadata = uhd.types.TXMetadata()
         metadata.has_time_spec = True
         sent = 0
-        while sent < len(samples) and not self.crew.halted.is_set():
+        while sent < total:
+            end = min(sent + chunk, total)
+            if not self._crew.await_time(self._clock, job.time_ns(end) - self._device.horizon_ns):
+                return
             # Every piece carries its time. After a fault the rest is then dropped, not sent late.
             metadata.time_spec = time_spec(job.time_ns(sent))
             metadata.start_of_burst = sent == 0
-            metadata.end_of_burst = sent + chunk >= len(samples)
-            sent += streamer.send(samples[sent : sent + chunk], metadata, WAIT_S)
+            metadata.end_of_burst = end == total
+            if count := streamer.send(job.piece(lane.antennas, sent, end), metadata, WAIT_S):
+                with self._lock:
+                    self._acks_owed += len(lane.antennas) * (sent == 0)
+                    sent += count
+                    self._held_until_ns[lane.number] = job.time_ns(sent)
+                    (self._unended.add if sent < total else self._unended.discard)(lane.number)
+
+    def _run_out(self) -> None:
+        """These devices send what they hold. So end each open burst, and wait for its last sample."""
+        deadline_s = time.monotonic() + GRACE_S
+        for number in self._unended:
+            self._end_burst(self._device.lanes[number], deadline_s)
+        last_ns = max(self._held_until_ns.values(), default=0)
+        while self._clock.now_ns() <= last_ns:
+            if time.monotonic() > deadline_s:
+                raise NotSilentError("the device's clock did not reach the end of a burst that it holds")
+            time.sleep(WAIT_S)
+        # A late burst is dropped and never acknowledged, so the clock decides and this wait is bounded.
+        event, deadline_s = uhd.types.TXAsyncMetadata(), time.monotonic() + ACK_WAIT_S
+        while self._acks_owed > 0 and time.monotonic() < deadline_s:
+            for streamer in self._streamers:
+                if streamer.recv_async_msg(event, WAIT_S) and event.event_code.name == "burst_ack":
+                    self._acks_owed -= 1
+
+    def _end_burst(self, lane: Lane, deadline_s: float) -> None:
+        metadata = uhd.types.TXMetadata()
+        metadata.has_time_spec = metadata.end_of_burst = True
+        metadata.time_spec = time_spec(self._held_until_ns[lane.number])
+        zero = np.zeros((len(lane.antennas), 1), np.complex64)
+        while not self._streamers[lane.number].send(zero, metadata, POLL_S):
+            if time.monotonic() > deadline_s:
+                raise NotSilentError("the device takes no more samples; check the link")
 
     def _await_acks(self, job: Job) -> None:
-        """`send` succeeds even when late. Only an ack from every antenna, and no other event, is success."""
+        """`send` succeeds even when late. Only an ack from every channel, and no other event, is success."""
         event = uhd.types.TXAsyncMetadata()
-        while job in self._acks_due and not self.crew.halted.is_set():
+        while job in self._acks_due and not self._crew.halted.is_set():
             heard = False
             for streamer in self._streamers:
                 if streamer.recv_async_msg(event, WAIT_S / len(self._streamers)):
@@ -87,13 +152,15 @@ class Transmitter:
         with self._lock:
             # Devices differ in how they number an event's channel, so its time tells which burst it ends.
             time_ns = nanoseconds(event.time_spec) if event.has_time_spec else oldest.end_ns
-            job = min(self._acks_due, key=lambda each: abs(each.end_ns - time_ns), default=None)
-            if job is None:
-                return
+            begun = [job for job in self._acks_due if job.start_ns <= time_ns]
+            if not begun:
+                return  # It ends a burst that was stopped.
+            job = min(begun, key=lambda each: abs(each.end_ns - time_ns))
+            self._acks_owed -= 1
             self._acks_due[job] -= 1
             if not self._acks_due[job]:
                 del self._acks_due[job]
-        self.crew.row_done(job)
+        self._crew.part_done(job)
 
     def _drop_old_events(self) -> None:
         event = uhd.types.TXAsyncMetadata()

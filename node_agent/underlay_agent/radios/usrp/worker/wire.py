@@ -9,6 +9,8 @@ from typing import Any
 Message = dict[str, Any]
 MAX_BYTES = 65536
 HEARTBEAT_S = 0.25
+HORIZON_S = 0.4
+"""A device that cannot drop a burst gets no sample earlier than this, so it falls silent within it."""
 
 
 class DeviceError(Exception):

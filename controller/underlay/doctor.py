@@ -13,7 +13,6 @@ from underlay_proto.agent.v1.agent_pb2 import DescribeRequest, DescribeResponse,
 from underlay_proto.clock import NS_PER_S
 from underlay_proto.limits import PROTOCOL_VERSION
 
-DESCRIBE_TIMEOUT_S = 30.0
 LARGEST_HOST_OFFSET_NS = 100_000_000
 _PROVISION = "run `underlay provision`"
 
@@ -59,7 +58,7 @@ def _failure(node: str, subject: str, message: str) -> Check:
 
 def _describe(fleet: Fleet, name: str) -> DescribeResponse | NodeError:
     try:
-        return fleet.call("Describe", {name: DescribeRequest()}, DESCRIBE_TIMEOUT_S)[name]
+        return fleet.call("Describe", {name: DescribeRequest()}, fleet.testbed.opening_s)[name]
     except NodeError as error:
         return error
 
@@ -84,7 +83,7 @@ def _radio_checks(testbed: Testbed, name: str, answer: DescribeResponse) -> Iter
     if not answer.HasField("radio"):
         yield _failure(name, "radio", answer.radio_fault)
         return
-    radio, listed = answer.radio, testbed.nodes[name].radio
+    radio, listed = answer.radio, testbed.agent_settings(name).radio
     detail = f"{radio.kind} with {radio.antennas} antenna{'s' * (radio.antennas != 1)}, {radio.driver}"
     yield _check(
         name,

@@ -121,7 +121,7 @@ N210 = Family(
 )
 B210 = Family(
     name="b210",
-    models=("b200", "b210"),
+    models=("b210",),
     driver="b200",
     channels=2,
     bus="usb",
@@ -137,11 +137,11 @@ B210 = Family(
     open_s=120,  # The host loads its FPGA, over USB 2 at worst.
     profile="b210",
 )
+B200 = replace(B210, name="b200", models=("b200",), channels=1)
 B200MINI = replace(
-    B210,
+    B200,
     name="b200mini",
     models=("b200mini", "b205mini"),
-    channels=1,
     # One input takes either the reference or the PPS, and there is no GPSDO.
     source_pairs=frozenset({("internal", "internal"), ("external", "internal"), ("internal", "external")}),
 )
@@ -207,7 +207,7 @@ E320 = replace(
     claim_s=5,
 )
 
-FAMILIES = {family.name: family for family in (N210, B210, B200MINI, X310, N310, N320, X410, E320)}
+FAMILIES = {family.name: family for family in (N210, B210, B200, B200MINI, X310, N310, N320, X410, E320)}
 MODELS: dict[str, Family] = {model: family for family in FAMILIES.values() for model in family.models}
 
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from underlay.config import testbed as model
-from underlay.config.cabling import cabling_faults, usrp_radios
+from underlay.config.cabling import cabling_faults, rate_notes, usrp_radios
 from underlay.config.files import load_testbed
 from underlay.config.job import load_job
 from underlay.config.rehearsal import rehearsal_of, write_rehearsal
@@ -15,6 +15,7 @@ from underlay.shipped import shipped_folder
 EXAMPLES = shipped_folder("configs") / "testbeds"
 LIMITS = {"band_low_hz": 2.4e9, "band_high_hz": 2.5e9, "max_tx_gain_db": 25}
 ONE_SUBNET = ["192.168.10.2", "192.168.10.3"]
+B210 = {"model": "b210", "devices": [{"serial": "31A2B3C", "channels": 2}]}
 TWO_SUBNETS = ["192.168.10.2", "192.168.11.2"]
 
 
@@ -41,10 +42,25 @@ def faults(testbed, rate_hz):
         ({"devices": [{"address": each, "link": "eth1"} for each in TWO_SUBNETS]}, 20e6, "link eth1"),
         ({"devices": TWO_SUBNETS, "clock_source": "internal"}, 5e6, "no null holds"),
         ({"devices": ONE_SUBNET[:1], "time_source": "internal"}, 5e6, "set `timing: host`"),
-        ({"devices": TWO_SUBNETS}, 3e6, "choose 3.030303 or 2.9411765 Msps"),
+        ({"devices": TWO_SUBNETS}, 3.14159e6, "choose 3.125 or 3.2258065 Msps"),
         ({"devices": TWO_SUBNETS, "link_gbps": 10}, 50e6, "cannot run at 50 Msps"),
         ({"devices": TWO_SUBNETS, "lo_offset_hz": 1e6}, 5e6, "still lies inside the signal"),
-        ({"devices": TWO_SUBNETS, "lo_offset_hz": -15e6}, 25e6, "within 7.5 MHz"),
+        ({"devices": TWO_SUBNETS, "lo_offset_hz": -15e6}, 25e6, "passes; set 0"),
+        ({"devices": TWO_SUBNETS, "lo_offset_hz": -16e6}, 10e6, "within 15 MHz"),
+        (B210 | {"lo_offset_hz": 6e6}, 10e6, "leaves the 20 MHz"),
+        (B210, 40e6, "on two channels; choose at most 30.72 Msps"),
+        (B210 | {"master_clock_hz": 20e6}, 25e6, "or remove master_clock_hz"),
+        (B210 | {"pps_edge": "falling"}, 5e6, "only the N200 and N210"),
+        ({"model": "b205mini", "devices": [{"serial": "A"}]}, 5e6, "cannot take `external` time"),
+        (
+            {"model": "n310", "devices": ONE_SUBNET[:1], "time_source": "gpsdo"},
+            5e6,
+            "cannot take `gpsdo` time",
+        ),
+        ({"model": "x410", "devices": ONE_SUBNET[:1], "port": "TX/RX"}, 5e6, "on TX/RX0"),
+        ({"model": "n320", "devices": [{"address": "10.0.0.2", "channels": 4}]}, 5e6, "has 2 channels"),
+        # The link carries the device's 31 Msps, not the experiment's 24.
+        ({"model": "n310", "devices": ONE_SUBNET[:1]}, 24e6, "set link_gbps"),
     ],
 )
 def test_what_the_cables_cannot_do_is_refused(radio, rate_hz, message):
@@ -68,6 +84,23 @@ def test_what_the_cables_cannot_do_is_refused(radio, rate_hz, message):
 )
 def test_what_they_can_do_is_not(radio, rate_hz):
     assert faults(lab(radio), rate_hz) == []
+
+
+@pytest.mark.parametrize(("key", "gain_db"), [("tx_gain_db", 10.1), ("rx_gain_db", 77), ("rx_gain_db", -1)])
+def test_a_gain_that_a_fixed_front_end_lacks_is_refused(key, gain_db):
+    def fault_list(radio):
+        return faults(model.Testbed(nodes={"n0": {"radio": radio, key: gain_db}}, limits=LIMITS), 5e6)
+
+    assert f"nodes.n0.{key}: the B210 has no gain of {gain_db} dB" in fault_list(B210)[0]
+    assert fault_list({"devices": ONE_SUBNET[:1]}) == []
+
+
+def test_only_a_node_that_resamples_gets_a_note():
+    testbed = lab({"model": "n310", "devices": ONE_SUBNET[:1]}, B210)
+    assert rate_notes(testbed, {"n0": 5e6, "n1": 10e6}) == []
+    assert rate_notes(testbed, {"n0": 10e6}) == [
+        "n0 resamples on its host: its N310 runs at 10.4167 Msps for 10."
+    ]
 
 
 def test_an_unused_antenna_loads_no_link():
@@ -96,8 +129,10 @@ def test_the_examples_fit_their_experiments(experiment, testbed):
 
 
 def test_check_names_the_testbed_file():
-    changes = {"locations": "1", "secondary.sample_rate_hz": 3e6}
-    with pytest.raises(InputError, match=r"lab-2x3\.yaml: nodes\.su1\.radio: an N210 cannot run at 3 Msps"):
+    changes = {"locations": "1", "secondary.sample_rate_hz": 3.14159e6}
+    with pytest.raises(
+        InputError, match=r"lab-2x3\.yaml: nodes\.su1\.radio: the N210 cannot run at 3\.14159"
+    ):
         load_job("paper-2x3", EXAMPLES / "lab-2x3.yaml", changes)
 
 

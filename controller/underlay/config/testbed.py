@@ -165,6 +165,12 @@ class Testbed(Settings):
         return f"[{host}]:{node.port}" if ":" in host else f"{host}:{node.port}"
 
     @property
+    def opening_s(self) -> float:
+        """How long an agent may take to say what its radio is, since it must first open it."""
+        usrps = (usrp_of(node.radio) for node in self.nodes.values())
+        return 30.0 + max((usrp.family.open_s for usrp in usrps if usrp), default=0)
+
+    @property
     def slowdown(self) -> float:
         """How much slower than the wall clock its radios' time runs."""
         return (self.air and self.air.slowdown) or 1.0

@@ -16,8 +16,6 @@ from underlay.security.credentials import credentials_folder, forget_agents, iss
 from underlay_proto.addresses import host_of, is_loopback
 from underlay_proto.agent.v1.agent_pb2 import DescribeRequest
 
-_DESCRIBE_TIMEOUT_S = 40.0
-
 
 @dataclass(frozen=True)
 class Job:
@@ -101,7 +99,8 @@ def _air_fault(testbed: Testbed, hosts: Sequence[str]) -> str | None:
         return None
     for name in nodes_on(testbed, hosts):
         node = testbed.nodes[name]
-        if node.radio.kind == "emulated" and node.host and not is_loopback(testbed.hosts[node.host].address):
+        is_emulated = testbed.agent_settings(name).radio.kind == "emulated"
+        if is_emulated and node.host and not is_loopback(testbed.hosts[node.host].address):
             return (
                 f"air.address: {name} cannot reach loopback from {node.host}; give this machine's own address"
             )
@@ -118,7 +117,7 @@ def _copy_keys(source: Path, copy: Path) -> Path:
 def _try_agents(testbed: Testbed, outcomes: dict[str, Outcome]) -> None:
     """A host is done only once the controller has reached each of its agents, as an experiment will."""
     with Fleet(testbed, nodes_on(testbed, list(outcomes))) as fleet:
-        calls = fleet.start("Describe", dict.fromkeys(fleet.names, DescribeRequest()), _DESCRIBE_TIMEOUT_S)
+        calls = fleet.start("Describe", dict.fromkeys(fleet.names, DescribeRequest()), testbed.opening_s)
         for host, outcome in outcomes.items():
             for node in nodes_on(testbed, [host]):
                 if error := calls[node].exception():

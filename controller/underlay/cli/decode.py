@@ -4,7 +4,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
-import typer
 from typer import Argument, Option
 
 from underlay.errors import InputError
@@ -16,7 +15,7 @@ def decode(
     recording: Annotated[
         Path,
         Argument(
-            help="A SigMF recording or archive. With --datatype, a raw file, or - for standard input.",
+            help="SigMF, WAV, NumPy, MATLAB, a GNU Radio meta file or raw samples; - for standard input.",
             readable=False,
         ),
     ],
@@ -32,29 +31,36 @@ def decode(
         int | None, Option(min=1, max=64, metavar="N", help="Threads.", show_default="one a core, up to 4")
     ] = None,
     signal_rate: Annotated[
-        float | None,
+        str | None,
         Option(
             metavar="HZ",
-            help="The sample rate at which the frames were sent.",
+            help="The sample rate at which the frames were sent, which is the channel's width.",
             show_default="as the recording states, or else 20e6, or a slower recording's own",
             rich_help_panel=_SIGNAL,
         ),
     ] = None,
     offset: Annotated[
-        float,
+        str,
         Option(metavar="HZ", help="The signal's centre, less the recording's.", rich_help_panel=_SIGNAL),
-    ] = 0.0,
+    ] = "0",
+    swap_iq: Annotated[
+        bool, Option(help="Exchange I and Q, which mirrors the spectrum.", rich_help_panel=_SIGNAL)
+    ] = False,
     channels: Annotated[
         str | None,
         Option(metavar="0,1", help="The channels to combine.", show_default="all", rich_help_panel=_SIGNAL),
     ] = None,
     sample_rate: Annotated[
-        float | None,
-        Option(metavar="HZ", help="The recording's rate, whatever its metadata says.", rich_help_panel=_FILE),
+        str | None,
+        Option(
+            metavar="HZ",
+            help="The recording's rate, such as 20e6 or 20MHz, whatever it states.",
+            rich_help_panel=_FILE,
+        ),
     ] = None,
     datatype: Annotated[
         str | None,
-        Option(metavar="TYPE", help="Read a raw file of cf32_le, ci16_le, cu8, ...", rich_help_panel=_FILE),
+        Option(metavar="TYPE", help="The samples' type: cf32_le, sc16, cu8, ...", rich_help_panel=_FILE),
     ] = None,
     num_channels: Annotated[
         int, Option(metavar="N", help="Channels interleaved in a raw file.", rich_help_panel=_FILE)
@@ -63,7 +69,10 @@ def decode(
         int, Option(metavar="N", help="Bytes to skip at the start of a raw file.", rich_help_panel=_FILE)
     ] = 0,
     member: Annotated[
-        str | None, Option(metavar="NAME", help="Which recording of an archive.", rich_help_panel=_FILE)
+        str | None,
+        Option(
+            metavar="NAME", help="Which recording of an archive, or which variable.", rich_help_panel=_FILE
+        ),
     ] = None,
 ) -> None:
     """Decode the 802.11a/g frames in a recording, through interference if it has several antennas.
@@ -77,29 +86,33 @@ def decode(
     import os
 
     from underlay.recordings import decoding, formats, outputs
-    from underlay.recordings.reader import RawFormat, open_recording
+    from underlay.recordings.inputs.contents import Overrides
+    from underlay.recordings.reader import hertz, open_recording
+    from underlay.recordings.tuning import Tuning, choose_channels, default_signal_rate
 
     decoding.check_receiver(receiver)
-    if datatype is None and (num_channels, header_bytes) != (1, 0):
-        raise InputError("--num-channels and --header-bytes describe a raw file: give its --datatype too")
+    if datatype is None and header_bytes:
+        raise InputError("--header-bytes describes a raw file: give its --datatype too")
     if json and str(pcap) == "-":
         raise InputError("--json and --pcap - cannot share standard output")
-    raw = None if datatype is None else RawFormat(datatype, num_channels, header_bytes)
+    given = Overrides(hertz("--sample-rate", sample_rate), datatype, num_channels, header_bytes, member)
+    signal_rate_hz, offset_hz = hertz("--signal-rate", signal_rate), hertz("--offset", offset) or 0.0
 
-    with open_recording(recording, sample_rate, raw, member) as source, ExitStack() as files:
-        signal_rate_hz = decoding.choose_signal_rate(source, signal_rate)
-        antennas = decoding.choose_channels(source, channels)
-        plan = decoding.make_plan(
-            source, receiver, signal_rate_hz, offset, jobs or min(os.cpu_count() or 1, 4)
-        )
+    with open_recording(recording, given) as source, ExitStack() as files:
+        if signal_rate_hz is None:
+            signal_rate_hz = source.signal_rate_hz or default_signal_rate(source.sample_rate_hz)
+        antennas = choose_channels(source.name, source.channels, channels)
+        tuning = Tuning(source.sample_rate_hz, signal_rate_hz, antennas, offset_hz, swap_iq)
+        if fault := tuning.fault():
+            raise InputError(f"{source.name}: {fault}")
+        locate = formats.Locator(source.timeline, float(tuning.ratio), offset_hz)
         sinks = []
         if pcap is not None:
-            sinks.append(
-                outputs.file_output(decoding.pcap_format(source, signal_rate_hz, offset), pcap, files)
-            )
+            sinks.append(outputs.file_output(formats.Pcap(locate, signal_rate_hz), pcap, files))
         if json or pcap is None:
-            sinks.append(
-                outputs.standard_output(formats.JsonLines() if json else formats.Table(source.sample_rate_hz))
-            )
-        if tally := decoding.decode_into(sinks, source, antennas, plan):
-            typer.echo("\n".join(decoding.summary(tally, source, signal_rate_hz)), err=True)
+            sinks.append(outputs.standard_output((formats.JsonLines if json else formats.Table)(locate)))
+        if tally := decoding.decode_into(
+            sinks, source, tuning, receiver, jobs or min(os.cpu_count() or 1, 4)
+        ):
+            for line in decoding.summary(tally, source, tuning, receiver):
+                outputs.tell(line)

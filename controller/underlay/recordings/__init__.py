@@ -1,4 +1,4 @@
-"""Recordings of samples: SigMF pairs and archives, and raw files."""
+"""Recordings of samples: SigMF, WAV, NumPy, MATLAB, GNU Radio and raw files."""
 
 from underlay.recordings.reader import Recording, read_recording
 from underlay.recordings.writer import write_recording

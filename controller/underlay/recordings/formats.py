@@ -6,6 +6,7 @@ import struct
 from dataclasses import dataclass
 from typing import Protocol
 
+from underlay.recordings.timeline import Timeline
 from underlay_phy import Frame
 
 _KINDS = {
@@ -36,7 +37,25 @@ class Format(Protocol):
     def record(self, frame: Frame) -> bytes: ...
 
 
+@dataclass(frozen=True)
+class Locator:
+    """Gives each frame its time and its frequency."""
+
+    timeline: Timeline
+    oversampling: float = 1
+    offset_hz: float = 0
+
+    def __call__(self, frame: Frame) -> tuple[int, float | None]:
+        """The frame's time in ns, and its centre frequency in Hz if that is known."""
+        # By its long training field, since its start may be placed just before its segment's.
+        time_ns, centre_hz = self.timeline.at(int(frame.start), round(192 * self.oversampling))
+        return time_ns, None if centre_hz is None else centre_hz + self.offset_hz
+
+
+@dataclass(frozen=True)
 class JsonLines:
+    locate: Locator
+
     def header(self) -> bytes:
         return b""
 
@@ -48,12 +67,17 @@ class JsonLines:
             "fcs_ok": bool(frame.fcs_ok),
             "evm_db": round(float(frame.evm_db), 2) if math.isfinite(frame.evm_db) else None,
         }
+        time_ns, frequency_hz = self.locate(frame)
+        if self.locate.timeline.is_dated:
+            fields["time_ns"] = time_ns
+        if frequency_hz is not None:
+            fields["frequency_hz"] = frequency_hz
         return json.dumps(fields).encode() + b"\n"
 
 
 @dataclass(frozen=True)
 class Table:
-    sample_rate_hz: float
+    locate: Locator
 
     def header(self) -> bytes:
         return self._row("start", "time, ms", "Mb/s", "bytes", "FCS", "EVM, dB", "kind", "to")
@@ -63,7 +87,7 @@ class Table:
         kind = _KINDS.get(frame.psdu[0], "") if frame.fcs_ok and len(frame.psdu) >= 14 else ""
         return self._row(
             str(frame.start),
-            f"{1e3 * frame.start / self.sample_rate_hz:.4f}",
+            f"{(self.locate(frame)[0] - self.locate.timeline.start_ns) / 1e6:.4f}",
             str(frame.rate_mbps),
             str(len(frame.psdu)),
             "ok" if frame.fcs_ok else "bad",
@@ -81,28 +105,26 @@ class Table:
 class Pcap:
     """pcap with times in nanoseconds, and a radiotap header (radiotap.org) before each frame."""
 
-    sample_rate_hz: float
+    locate: Locator
     signal_rate_hz: float
-    frequency_hz: float | None = None
-    start_ns: int = 0  # the time of sample 0, since 1970
 
     def header(self) -> bytes:
         nanosecond_magic, version, longest, radiotap = 0xA1B23C4D, (2, 4), 65535, 127
         return struct.pack("<IHHiIII", nanosecond_magic, *version, 0, 0, longest, radiotap)
 
     def record(self, frame: Frame) -> bytes:
-        packet = self._radiotap(frame) + frame.psdu
-        time_ns = max(self.start_ns + round(frame.start * 1e9 / self.sample_rate_hz), 0)
-        seconds, nanoseconds = divmod(time_ns, 10**9)
+        time_ns, frequency_hz = self.locate(frame)
+        packet = self._radiotap(frame, frequency_hz) + frame.psdu
+        seconds, nanoseconds = divmod(max(time_ns, 0), 10**9)
         return struct.pack("<IIII", seconds % 2**32, nanoseconds, len(packet), len(packet)) + packet
 
-    def _radiotap(self, frame: Frame) -> bytes:
+    def _radiotap(self, frame: Frame, frequency_hz: float | None) -> bytes:
         has_flags, has_rate, has_channel = 0x2, 0x4, 0x8
         ends_in_fcs, bad_fcs = 0x10, 0x40
         present = has_flags | has_rate
         # The rate is in units of 500 kb/s, and goes by its name at 20 Msps.
         fields = struct.pack("<BB", ends_in_fcs | (0 if frame.fcs_ok else bad_fcs), 2 * frame.rate_mbps)
-        if 0 < (megahertz := round((self.frequency_hz or 0) / 1e6)) < 2**16:
+        if 0 < (megahertz := round((frequency_hz or 0) / 1e6)) < 2**16:
             ofdm, band = 0x40, 0x80 if megahertz < 3000 else 0x100
             width = {10e6: 0x4000, 5e6: 0x8000}.get(self.signal_rate_hz, 0)
             present |= has_channel

@@ -5,13 +5,14 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from rich.console import Console
 from rich.progress import Progress
 
 from underlay.errors import InputError, RunError
 from underlay.recordings.formats import Format
+from underlay.text import printable
 from underlay_phy import Frame
 
 
@@ -30,25 +31,42 @@ class Output:
             self._stream.write(self._pending + b"".join(map(self._style.record, frames)))
             self._stream.flush()
         except OSError as error:
-            self._abandon()
+            self.wanted = False
+            _discard(self._stream)
             if not isinstance(error, BrokenPipeError):
                 raise RunError(f"cannot write {self._name}: {error.strerror}") from None
         self._pending = b""
 
-    def _abandon(self) -> None:
-        # Otherwise closing the stream would try its buffer again, and fail with a traceback.
-        self.wanted = False
-        with suppress(OSError), Path(os.devnull).open("wb") as nowhere:
-            os.dup2(nowhere.fileno(), self._stream.fileno())
+
+def tell(line: str) -> None:
+    """A line for people, on standard error. If that is closed or full, the frames still count as written."""
+    if sys.stderr is None:
+        return
+    try:
+        print(printable(line), file=sys.stderr, flush=True)
+    except OSError:
+        _discard(sys.stderr)
+
+
+def _discard(stream: IO[Any]) -> None:
+    # Otherwise closing the stream would try its buffer again, and fail with a traceback.
+    with suppress(OSError), Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def _is_terminal(stream: IO[str] | None) -> bool:
+    return stream is not None and stream.isatty()
 
 
 def standard_output(style: Format) -> Output:
+    if sys.stdout is None:
+        raise RunError("cannot write standard output: it is closed")
     return Output(style, sys.stdout.buffer, "standard output")
 
 
 def file_output(style: Format, path: Path, stack: ExitStack) -> Output:
     if str(path) == "-":
-        if sys.stdout.isatty():
+        if _is_terminal(sys.stdout):
             raise InputError("--pcap - would print binary data on the terminal: name a file, or use a pipe")
         return standard_output(style)
     try:
@@ -63,8 +81,8 @@ def file_output(style: Format, path: Path, stack: ExitStack) -> Output:
 def progress_bar(total: int | None, outputs: list[Output]) -> Iterator[Callable[[list[Frame], int], None]]:
     """Yields a function that writes frames and moves the bar, which shows only on a terminal."""
     console = Console(stderr=True)
-    shown = sys.stderr.isatty()
-    shares_screen = shown and sys.stdout.isatty()
+    shown = _is_terminal(sys.stderr)
+    shares_screen = shown and _is_terminal(sys.stdout)
     with Progress(console=console, transient=True, redirect_stdout=False, disable=not shown) as bar:
         task = bar.add_task("Decoding", total=total)
 

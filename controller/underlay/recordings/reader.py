@@ -1,152 +1,126 @@
 """Reading a recording from start to end, in pieces or whole."""
 
-import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 from warnings import warn
 
 import numpy as np
 
 from underlay.errors import InputError
-from underlay.recordings.containers import Dataset, describes_itself, open_file, open_sigmf, reading
-from underlay.recordings.datatypes import component_type, to_samples
-from underlay.recordings.metadata import MAX_CHANNELS, Capture, Metadata
+from underlay.recordings.inputs.contents import MAX_CHANNELS, Contents, Overrides, Piece
+from underlay.recordings.inputs.datatypes import component_type
+from underlay.recordings.inputs.file_names import facts_in
+from underlay.recordings.inputs.identify import open_contents
+from underlay.recordings.inputs.streams import reading
+from underlay.recordings.timeline import Timeline
 from underlay_phy.arrays import Complex
-
-_PIECE_BYTES = 1 << 20
-
-
-@dataclass(frozen=True)
-class RawFormat:
-    """What metadata would say of a file that has none."""
-
-    datatype: str
-    channels: int = 1
-    header_bytes: int = 0
-
-    def metadata(self) -> Metadata:
-        try:
-            component_type(self.datatype)
-        except ValueError as error:
-            raise InputError(str(error)) from None
-        if not 1 <= self.channels <= MAX_CHANNELS or not 0 <= self.header_bytes < 2**63:
-            raise InputError(
-                f"a raw file has 1 to {MAX_CHANNELS} channels, after a header of 0 bytes or more"
-            )
-        return Metadata.model_validate(
-            {
-                "global": {"core:datatype": self.datatype, "core:num_channels": self.channels},
-                "captures": [{"core:header_bytes": self.header_bytes}],
-            }
-        )
+from underlay_proto.quantities import FREQUENCY
 
 
 class Source:
     """An open recording, which can be read once."""
 
-    def __init__(self, metadata: Metadata, dataset: Dataset, sample_rate_hz: float) -> None:
-        self.name = dataset.name
-        self.sample_rate_hz = sample_rate_hz
-        self.signal_rate_hz = metadata.info.signal_rate_hz
-        self.channels = metadata.info.channels
-        self.captures = metadata.captures or [Capture.model_validate({})]
+    def __init__(self, contents: Contents, sample_rate_hz: float) -> None:
+        self.name, self.channels = contents.name, contents.channels
+        self.sample_rate_hz, self.signal_rate_hz = sample_rate_hz, contents.signal_rate_hz
+        self.expected_samples, self.warnings = contents.expected_samples, contents.warnings
+        self.timeline = Timeline(contents.segments, sample_rate_hz)
         self.samples_read = 0
-        self.warnings: list[str] = []
-        self._stream = dataset.stream
-        self._component = component_type(metadata.info.datatype)
-        self._sample_bytes = 2 * self._component.itemsize * self.channels
-        self._unread_bytes = math.inf
-        self.expected_samples: int | None = None
-        if dataset.size_bytes is not None:
-            self._unread_bytes = max(dataset.size_bytes - metadata.info.trailing_bytes, 0)
-            header_bytes = sum(capture.header_bytes for capture in self.captures)
-            self.expected_samples = max(int(self._unread_bytes) - header_bytes, 0) // self._sample_bytes
+        self._pieces = contents.pieces
 
-    def pieces(self) -> Iterator[Complex]:
-        """The samples in order, as read-only (channels, samples) of about a megabyte each."""
-        for capture in self.captures:
-            if capture.header_bytes:
-                yield from self._samples_until(capture.start)
-                for skipped in range(0, capture.header_bytes, _PIECE_BYTES):
-                    if not self._read(min(capture.header_bytes - skipped, _PIECE_BYTES)):
-                        break
-        yield from self._samples_until(math.inf)
+    def pieces(self) -> Iterator[Piece]:
+        for piece in self._pieces:
+            self.samples_read += piece.samples.shape[1]
+            yield piece
         if not self.samples_read:
-            raise InputError(f"{self.name} holds no samples")
-        if self.captures[-1].start > self.samples_read:
-            self.warnings.append(
-                f"{self.name} is cut short: it has {self.samples_read:,} samples, "
-                f"and its last capture starts at {self.captures[-1].start:,}"
-            )
+            raise InputError("; ".join([f"{self.name} holds no samples", *self.warnings]))
 
-    def _samples_until(self, stop: float) -> Iterator[Complex]:
-        while data := self._read(
-            min((stop - self.samples_read), _PIECE_BYTES // self._sample_bytes) * self._sample_bytes
-        ):
-            count, spare = divmod(len(data), self._sample_bytes)
-            if spare:
-                self.warnings.append(
-                    f"{self.name} ends {spare} bytes into a sample of {self._sample_bytes}: "
-                    "it is cut short, or its data type or number of channels is wrong"
-                )
-            self.samples_read += count
-            yield to_samples(data[: len(data) - spare], self._component, self.channels)
 
-    def _read(self, count: float) -> bytes:
-        with reading(self.name):
-            data = self._stream.read(int(min(count, self._unread_bytes)))
-        self._unread_bytes -= len(data)
-        return data
+def hertz(name: str, value: Any) -> float | None:
+    """A flag's or an argument's value, which may be text with a unit."""
+    try:
+        return None if value is None else float(FREQUENCY.read(value))
+    except ValueError as error:
+        raise InputError(f"{name} {value!r:.40}: {error}. A number with no unit is given in Hz") from None
 
 
 @contextmanager
-def open_recording(
-    path: Path, sample_rate_hz: float | None = None, raw: RawFormat | None = None, member: str | None = None
-) -> Iterator[Source]:
-    """A given `sample_rate_hz` overrides the metadata. `member` names one of an archive's recordings."""
+def open_recording(path: Path, given: Overrides) -> Iterator[Source]:
+    """What is `given` comes before what the file states, and that before what its name says."""
+    try:
+        if given.datatype is not None:
+            component_type(given.datatype)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    if not 1 <= given.channels <= MAX_CHANNELS or not 0 <= given.header_bytes < 2**63:
+        raise InputError(f"a raw file has 1 to {MAX_CHANNELS} channels, after a header of 0 bytes or more")
     with ExitStack() as stack:
         with reading(path):
-            if raw is None:
-                metadata, dataset = open_sigmf(path, member, stack)
-            elif describes_itself(path):
-                raise InputError(f"{path} states its own data type: --datatype is for a file of bare samples")
-            else:
-                metadata, dataset = raw.metadata(), open_file(path, stack)
-        if sample_rate_hz is None:
-            sample_rate_hz = metadata.info.sample_rate_hz
-        if sample_rate_hz is None:
+            contents = open_contents(path, given, stack)
+        if contents.expected_samples == 0:
+            raise InputError(f"{contents.name} holds no samples")
+        named, first = facts_in(path.name), contents.segments[0]
+        if len(contents.segments) == 1:
+            contents.segments[0] = replace(
+                first,
+                frequency_hz=_centre(first.frequency_hz, named.frequency_hz),
+                time_ns=named.time_ns if first.time_ns is None else first.time_ns,
+            )
+        rates_hz = (given.sample_rate_hz, contents.sample_rate_hz, named.sample_rate_hz)
+        if (sample_rate_hz := next((each for each in rates_hz if each is not None), None)) is None:
             raise InputError(f"{path} does not state its sample rate: give it, as in --sample-rate 20e6")
         if not 1 <= sample_rate_hz <= 1e12:
-            raise InputError(f"the sample rate must be 1 to 1e12 Hz, not {sample_rate_hz:g}")
-        source = Source(metadata, dataset, sample_rate_hz)
-        if source.expected_samples == 0:
-            raise InputError(f"{source.name} holds no samples")
-        yield source
+            raise InputError(f"{path}: the sample rate must be 1 to 1e12 Hz, not {sample_rate_hz:g}")
+        yield Source(contents, float(sample_rate_hz))
+
+
+def _centre(stated_hz: float | None, named_hz: float | None) -> float | None:
+    # A WAV file's field has 32 bits, so it cannot hold a frequency of the 5 GHz band.
+    has_wrapped = stated_hz and named_hz and named_hz >= 2**32 and abs(named_hz % 2**32 - stated_hz) < 1e6
+    return named_hz if stated_hz is None or has_wrapped else stated_hz
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    samples: Complex  # complex64 (channels, samples); integers' full scale is ±1
+    samples: Complex
+    """(channels, samples), complex64. Integers' full scale is ±1."""
     sample_rate_hz: float
     frequency_hz: float | None
-    signal_rate_hz: float | None  # at which its frames were sent, if Underlay wrote it
+    """The centre frequency at the first sample, if the recording states it."""
+    signal_rate_hz: float | None
+    """The sample rate at which its frames were sent, if Underlay wrote it."""
+    start_time_ns: int | None = None
+    """The first sample's time since 1970, if the recording states it."""
 
 
 def read_recording(
     path: str | Path,
     *,
     datatype: str | None = None,
-    sample_rate_hz: float | None = None,
+    sample_rate_hz: float | str | None = None,
     channels: int = 1,
     header_bytes: int = 0,
     member: str | None = None,
+    max_samples: int | None = None,
 ) -> Recording:
-    """Read a whole SigMF recording into memory, or a raw file if `datatype` and the rate are given."""
-    raw = None if datatype is None else RawFormat(datatype, channels, header_bytes)
-    with open_recording(Path(path), sample_rate_hz, raw, member) as source:
-        samples = np.ascontiguousarray(np.concatenate(list(source.pieces()), axis=1))
+    """Read into memory any recording that `underlay decode` reads: all of it, or its first `max_samples`.
+
+    The other arguments are that command's --datatype, --sample-rate, --num-channels, --header-bytes and
+    --member. Raises InputError.
+    """
+    given = Overrides(hertz("sample_rate_hz", sample_rate_hz), datatype, channels, header_bytes, member)
+    with open_recording(Path(path), given) as source, reading(path):
+        pieces = []
+        for piece in source.pieces():
+            pieces.append(piece.samples)
+            if max_samples is not None and source.samples_read >= max_samples:
+                break
+        samples = np.ascontiguousarray(np.concatenate(pieces, axis=1)[:, :max_samples])
     for warning in source.warnings:
         warn(warning, stacklevel=2)
-    return Recording(samples, source.sample_rate_hz, source.captures[0].frequency_hz, source.signal_rate_hz)
+    time_ns, frequency_hz = source.timeline.at(0)
+    start_time_ns = time_ns if source.timeline.is_dated else None
+    return Recording(samples, source.sample_rate_hz, frequency_hz, source.signal_rate_hz, start_time_ns)

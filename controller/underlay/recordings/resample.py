@@ -9,8 +9,25 @@ from scipy import fft
 from underlay_phy.arrays import Complex
 
 _PASSBAND = 0.42  # of the signal's rate: 802.11's outermost tones end at 0.414
-_SEGMENT = 8192  # samples out of one FFT, about
+_SEGMENT = 8192  # samples in one FFT at the lower rate, about
 _SETTLING = 96  # samples at each end of a segment that the FFT's wrapping spoils
+_LARGEST_VALUE = 1e30  # sums of larger ones overflow
+
+
+def tamed(samples: Complex) -> Complex:
+    """A copy of (channels, samples) that can be filtered: NaN and infinities are 0, and no sum overflows."""
+    finite = np.where(np.isfinite(samples), samples, 0).astype(np.complex64, order="C")
+    parts = finite.view(np.float32)
+    too_large = parts.size and max(parts.max(), -parts.min()) > _LARGEST_VALUE
+    return finite * np.float32(1 / _LARGEST_VALUE) if too_large else finite
+
+
+def to_rate(samples: Complex, from_hz: float, to_hz: float) -> Complex:
+    """All of (channels, samples) at another sample rate, without its DC.
+
+    The band is flat to 0.42 of the lower rate on either side.
+    """
+    return resample(tamed(samples), Fraction(from_hz / to_hz).limit_denominator(1 << 16))
 
 
 def resample(samples: Complex, ratio: Fraction, shift: float = 0.0) -> Complex:
@@ -23,8 +40,8 @@ def resample(samples: Complex, ratio: Fraction, shift: float = 0.0) -> Complex:
         return samples
     # A unit is the shortest time that is a whole number of samples at both rates.
     unit_in, unit_out = ratio.numerator, ratio.denominator
-    units = fft.next_fast_len(max(_SEGMENT // unit_out, 8))
-    margin = -(-_SETTLING // unit_out)
+    units = fft.next_fast_len(max(_SEGMENT // min(unit_in, unit_out), 8))
+    margin = -(-_SETTLING // min(unit_in, unit_out))
     hop = units - 2 * margin
     count = samples.shape[1]
     hops = -(-count // (hop * unit_in))
@@ -40,7 +57,8 @@ def resample(samples: Complex, ratio: Fraction, shift: float = 0.0) -> Complex:
 
     frequencies = fft.fftfreq(units * unit_out)
     stop = min(float(ratio), 1) / 2
-    gain = np.sin(np.pi / 2 * np.clip((stop - np.abs(frequencies)) / (stop - _PASSBAND), 0, 1)) ** 2
+    edge = _PASSBAND if stop > _PASSBAND else 2 * _PASSBAND * stop
+    gain = np.sin(np.pi / 2 * np.clip((stop - np.abs(frequencies)) / (stop - edge), 0, 1)) ** 2
     bins = np.rint(frequencies * len(frequencies)).astype(int)
     spectra = fft.fft(segments, norm="forward").take(bins, axis=2, mode="wrap") * gain.astype(np.float32)
     kept = fft.ifft(spectra, norm="forward", overwrite_x=True)[..., margin * unit_out : -margin * unit_out]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from underlay.errors import RunError
-from underlay.recordings.metadata import DATA_SUFFIX, META_SUFFIX
+from underlay.recordings.inputs.sigmf_metadata import DATA_SUFFIX, META_SUFFIX
 from underlay_phy.arrays import Complex
 
 _EXTENSION = {"name": "underlay", "version": "1.0.0", "optional": True}

@@ -129,8 +129,7 @@ def test_metadata_from_another_editor_reads_the_same(tmp_path, encoding):
     [
         ({"core:datatype": None}, "global.core:datatype is missing"),
         ({"core:datatype": "rf32_le"}, "real samples"),
-        ({"core:datatype": "ci16"}, "byte order"),
-        ({"core:datatype": "cf16_le"}, "not a data type"),
+        ({"core:datatype": "cf24_le"}, "not a data type"),
         ({"core:sample_rate": None}, "does not state its sample rate"),
         ({"core:sample_rate": "20 MHz"}, 'core:sample_rate: should be a valid number.*"20 MHz"'),
         ({"core:sample_rate": -1}, "core:sample_rate: should be greater"),

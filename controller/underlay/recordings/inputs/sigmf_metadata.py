@@ -1,7 +1,8 @@
 """The fields of SigMF metadata that say how to read the samples. Faults in the others do no harm."""
 
 import json
-from datetime import UTC, datetime
+import re
+from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
@@ -11,16 +12,19 @@ from pydantic import (
     BeforeValidator,
     Field,
     ValidationError,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
 
 from underlay.errors import InputError
-from underlay.recordings.datatypes import component_type
+from underlay.recordings.inputs.contents import MAX_CHANNELS, Segment
+from underlay.recordings.inputs.datatypes import component_type
 
 META_SUFFIX, DATA_SUFFIX = ".sigmf-meta", ".sigmf-data"
 MAX_METADATA_BYTES = 64 << 20
-MAX_CHANNELS = 64
+MAX_CAPTURES = 200_000
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def _not_a_truth_value(value: Any) -> Any:
@@ -30,7 +34,10 @@ def _not_a_truth_value(value: Any) -> Any:
 
 
 def _known_datatype(name: str) -> str:
-    component_type(name)
+    try:
+        component_type(name)
+    except ValueError as error:
+        raise ValueError(f"{error}. If the metadata is wrong, give --datatype") from None
     return name
 
 
@@ -38,13 +45,26 @@ Count = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_not_a_truth_value
 Rate = Annotated[float, Field(ge=1, le=1e12, allow_inf_nan=False), BeforeValidator(_not_a_truth_value)]
 
 
+_EARLY_NAMES = {
+    "capture": "captures",
+    "core:sampling_rate": "core:sample_rate",
+    "core:center_frequency": "core:frequency",
+    "core:time": "core:datetime",
+} | {name: f"core:{name}" for name in ("datatype", "sample_rate", "sample_start", "frequency", "datetime")}
+
+
 class _Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
-    def _tidy_keys(cls, fields: Any) -> Any:
+    def _tidy_keys(cls, fields: Any, validation: ValidationInfo) -> Any:
         if not isinstance(fields, dict):
             raise ValueError("must be a JSON object")
-        return {key.strip().lower(): value for key, value in fields.items() if value is not None}
+        given = {key.strip().lower(): value for key, value in fields.items() if value is not None}
+        # The sigmf library's early versions wrote their whole object, with the metadata inside it.
+        if "global" not in given and isinstance(given.get("_metadata"), dict):
+            given = given["_metadata"]
+        renamed = {_EARLY_NAMES[key]: value for key, value in given.items() if key in _EARLY_NAMES}
+        return renamed | given | (validation.context or {})
 
 
 class Global(_Section):
@@ -66,7 +86,7 @@ class Global(_Section):
     @field_validator("dataset")
     @classmethod
     def _beside_the_metadata(cls, name: str) -> str:
-        if set(name) & set("/\\\0"):
+        if set(name) & set("/\\\0") or re.search("[\ud800-\udfff]", name):
             raise ValueError(f"must be the bare name of a file beside the metadata, not {name!r}")
         return name.strip()
 
@@ -76,20 +96,48 @@ class Capture(_Section):
     header_bytes: Count = Field(0, alias="core:header_bytes")
     frequency_hz: float | None = Field(None, alias="core:frequency", allow_inf_nan=False)
     time_text: Any = Field("", alias="core:datetime")
+    global_index: Any = Field(None, alias="core:global_index")
+    sample_rate_hz: Any = Field(None, alias="core:sample_rate")
+    """Where early drafts of SigMF put it."""
 
     @property
     def time_ns(self) -> int | None:
-        """Since 1970, to the microsecond, if the capture's time is stated and can be read."""
+        """Since 1970, if the capture's time is stated and can be read."""
+        text = re.sub(r"\s*(UTC|GMT)$", "Z", str(self.time_text).strip().upper())
         try:
-            time = datetime.fromisoformat(str(self.time_text).strip())
+            time = datetime.fromisoformat(text)
         except ValueError:
             return None
-        return round(time.replace(tzinfo=time.tzinfo or UTC).timestamp() * 1e6) * 1000
+        # datetime keeps six digits, and a recorder with GPS writes nine.
+        digits = re.search(r":\d\d[.,]\d{6}(\d{1,3})", text)
+        microseconds = (time.replace(tzinfo=time.tzinfo or UTC) - _EPOCH) // timedelta(microseconds=1)
+        return 1000 * microseconds + (int(digits[1].ljust(3, "0")) if digits else 0)
 
 
 class Metadata(_Section):
     info: Global = Field(alias="global")
-    captures: list[Capture] = []
+    captures: Annotated[
+        list[Capture], BeforeValidator(lambda given: [given] if isinstance(given, dict) else given)
+    ] = Field([], max_length=MAX_CAPTURES, fail_fast=True)
+
+    def segments(self) -> list[Segment]:
+        segments, lost_so_far = [], None
+        for capture in self.captures:
+            lost = 0
+            if isinstance(capture.global_index, int) and 0 <= capture.global_index < 2**64:
+                lost_before, lost_so_far = lost_so_far, capture.global_index - capture.start
+                lost = 0 if lost_before is None else max(lost_so_far - lost_before, 0)
+            segments.append(Segment(capture.start, capture.frequency_hz, capture.time_ns, lost))
+        return segments or [Segment()]
+
+    @model_validator(mode="after")
+    def _take_the_rate_from_the_captures(self) -> Self:
+        rates = {
+            each.sample_rate_hz for each in self.captures if isinstance(each.sample_rate_hz, int | float)
+        }
+        if self.info.sample_rate_hz is None and len(rates) == 1 and 1 <= (rate_hz := rates.pop()) <= 1e12:
+            self.info.sample_rate_hz = float(rate_hz)
+        return self
 
     @model_validator(mode="after")
     def _count_from_the_first_sample(self) -> Self:
@@ -102,7 +150,8 @@ class Metadata(_Section):
         return self
 
 
-def parse_metadata(content: bytes, name: str) -> Metadata:
+def parse_metadata(content: bytes, name: str, datatype: str | None = None) -> Metadata:
+    """A given `datatype` takes the place of the metadata's, which may then be wrong or missing."""
     if len(content) > MAX_METADATA_BYTES:
         raise InputError(f"{name}: the metadata is larger than {MAX_METADATA_BYTES >> 20} MB")
     # Only prose could be in another code page, and none of it is used.
@@ -120,7 +169,7 @@ def parse_metadata(content: bytes, name: str) -> Metadata:
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
     try:
-        return Metadata.model_validate(document)
+        return Metadata.model_validate(document, context={"core:datatype": datatype} if datatype else None)
     except ValidationError as error:
         raise InputError(f"{name}: {_explain(error)}") from None
 
@@ -139,6 +188,8 @@ def _explain(error: ValidationError) -> str:
     place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"])[1:]
     if fault["type"] == "missing":
         return f"{place} is missing"
+    if fault["type"] == "too_long":
+        return f"{place}: there are more than the limit of {MAX_CAPTURES:,}"
     if fault["type"] == "value_error":
         return f"{place or 'the metadata'}: {fault['ctx']['error']}"
     return f"{place}: {fault['msg'].removeprefix('Input ')}, but is {json.dumps(fault['input']):.60}"

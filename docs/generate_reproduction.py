@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from underlay.reproduction.page import CHECKED, Findings, cause_letters, checks_of
+from underlay.sharing.reproduction.page import CHECKED, Findings, cause_letters, checks_of
 
 PAGE = Path(__file__).with_name("reproduction.md")
 

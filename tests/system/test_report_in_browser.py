@@ -11,11 +11,11 @@ from playwright.sync_api import sync_playwright
 
 import underlay
 from tests.commands import Command
-from tests.controller.report.folders import MARKUP, with_hostile_names
+from tests.controller.sharing.report.folders import MARKUP, with_hostile_names
 from tests.needs import need_program
 from underlay.report import write_report
-from underlay.reproduction.page import Findings
-from underlay.reproduction.studies import STUDIES
+from underlay.sharing.reproduction.page import Findings
+from underlay.sharing.reproduction.studies import STUDIES
 
 pytestmark = pytest.mark.system
 

@@ -2,27 +2,15 @@
 
 from typing import Self
 
-from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
+from underlay.report.choice import procedure_of, report_for
+from underlay.report.terminal import plain_console
+from underlay.report.wording import Vocabulary, counted
 from underlay.results.folder import ResultsFolder
-from underlay.results.model import Entry, Row
+from underlay.results.model import Entry
 from underlay.running.run import Observer
-
-
-def plain_console(stderr: bool = False) -> Console:
-    """Users' names stay text in it: nothing is read as markup."""
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
-
-
-def _figures(row: Row) -> str:
-    shown = (
-        ("β_tx", row.beta_tx_db, "{:.1f} dB"),
-        ("EVM", row.evm_db, "{:.1f} dB"),
-        ("PDR", row.pdr, "{:.2f}"),
-    )
-    parts = [f"{name} {form.format(value)}" for name, value, form in shown if value is not None]
-    return ", ".join(filter(None, [*parts, row.note]))
+from underlay.text import printable
 
 
 class ProgressDisplay(Observer):
@@ -43,19 +31,20 @@ class ProgressDisplay(Observer):
     def started(self, folder: ResultsFolder, done: int) -> None:
         record = folder.record
         self._done, self._total = done, record.points
+        self._report = report_for(procedure_of(record))
         where = "emulated radios" if record.emulated else "the testbed"
-        self.say(f"{record.experiment['name']}: {record.points - done} points on {where}, into {folder.path}")
+        left = counted(record.points - done, "point")
+        self.say(printable(f"{record.experiment['name']}: {left} on {where}, into {folder.path}"))
         self._task = self._bar.add_task("", total=record.points, completed=done)
         self._bar.start()
 
     def measured(self, entry: Entry) -> None:
         self._done += 1
         self._bar.advance(self._task)
-        what = ", ".join([f"location {entry.location}", *map(str, entry.swept.values())])
-        outcome = (
-            " | ".join(map(_figures, entry.rows)) if entry.status == "ok" else f"FAILED: {entry.rows[0].note}"
-        )
-        self.say(f"[{self._done}/{self._total}] {what}: {outcome}")
+        rows = [dict(row) for row in entry.rows]
+        outcome = self._report.line(rows) if entry.status == "ok" else f"FAILED: {rows[0]['note']}"
+        place = Vocabulary().place(entry.location, entry.swept)
+        self.say(printable(f"[{self._done}/{self._total}] {place}: {outcome}"))
 
     def say(self, text: str) -> None:
         self._console.print(text, soft_wrap=True)

@@ -22,10 +22,10 @@ def report(
     Example: `underlay report results/monday results/tuesday --out results/both`
     """
     from underlay.report import write_report
-    from underlay.reproduction.folder import holds_reproduction
+    from underlay.sharing.reproduction.folder import holds_reproduction
 
     if len(folders) == 1 and holds_reproduction(folders[0]):
-        from underlay.reproduction.page import Findings, write_pages
+        from underlay.sharing.reproduction.page import Findings, write_pages
 
         print(write_pages(Findings.read(folders[0]), out, pdf))
     else:

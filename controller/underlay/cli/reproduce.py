@@ -10,7 +10,7 @@ from underlay.cli import options
 from underlay.errors import RunError, UnderlayError
 
 if TYPE_CHECKING:
-    from underlay.reproduction.page import Findings
+    from underlay.sharing.reproduction.page import Findings
 
 
 def reproduce(
@@ -29,10 +29,10 @@ def reproduce(
 
     Example: `underlay reproduce --out results/paper`
     """
-    from underlay.reproduction.folder import claim_folder
-    from underlay.reproduction.page import Findings, write_pages
-    from underlay.reproduction.progress import StudyProgress
-    from underlay.reproduction.running import run_tasks, tasks_left
+    from underlay.sharing.reproduction.folder import claim_folder
+    from underlay.sharing.reproduction.page import Findings, write_pages
+    from underlay.sharing.reproduction.progress import StudyProgress
+    from underlay.sharing.reproduction.running import run_tasks, tasks_left
 
     claim_folder(out, small)
     again = shlex.join(["underlay", "reproduce", "--out", str(out), *["--small"] * small])
@@ -57,7 +57,7 @@ def _print_table(findings: "Findings") -> None:
     from rich import box
     from rich.table import Column, Table
 
-    from underlay.cli.progress import plain_console
+    from underlay.report.terminal import plain_console
 
     numbers = (Column(title, justify="right") for title in ("The paper", "Emulated", "Difference"))
     table = Table("", *numbers, "", box=box.SIMPLE_HEAD, pad_edge=False)

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from underlay.intervals import Estimate
-from underlay.report.factors import shortened
+from underlay.report.wording import shortened
 
 # Okabe and Ito's palette, less its yellow. Each colour has its own marker too, for print in grey.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#808080")
@@ -24,7 +24,7 @@ GREY = "#5f6b76"
 
 _WIDTH_IN, _LEFT_IN, _RIGHT_IN, _BOTTOM_IN, _TOP_IN = 3.5, 0.58, 0.12, 0.44, 0.08
 _LEGEND_ROW_IN, _LEGEND_LETTERS, _HANDLE_LETTERS = 0.165, 54, 6
-_MOST_MARKERS = 40
+MOST_MARKERS = 40
 _STYLE: dict[Any, Any] = {
     "font.family": "sans-serif",
     "font.size": 8.5,
@@ -67,10 +67,6 @@ def styled() -> Iterator[None]:
         yield
 
 
-def subscripted(text: str) -> str:
-    return text.replace("β_tx", "βₜₓ").replace("β_rx", "βᵣₓ")
-
-
 class Plot:
     def __init__(self, title: str, x_label: str, y_label: str, caption: str, height_in: float = 1.7) -> None:
         self.title, self.caption = title, caption
@@ -81,7 +77,7 @@ class Plot:
         self._means: list[float] = []
         self.axes = self._figure.add_axes((0, 0, 1, 1))
         self.axes.set_xlabel(shortened(x_label, 50))
-        self.axes.set_ylabel(subscripted(y_label))
+        self.axes.set_ylabel(shortened(y_label, 34))
         self.axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         self.axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
 
@@ -96,8 +92,8 @@ class Plot:
         colour, values = COLOURS[index % len(COLOURS)], [y.value for y in ys]
         self._means += values
         lows, highs = [y.low for y in ys], [y.high for y in ys]
-        marker = MARKERS[index % len(MARKERS)] if len(xs) <= _MOST_MARKERS or not joined else ""
-        if len(xs) > _MOST_MARKERS and joined:
+        marker = MARKERS[index % len(MARKERS)] if len(xs) <= MOST_MARKERS or not joined else ""
+        if len(xs) > MOST_MARKERS and joined:
             self.axes.fill_between(xs, lows, highs, color=colour, alpha=0.18, linewidth=0)
         elif lows != highs:
             self.axes.vlines(xs, lows, highs, color=colour, alpha=0.45, linewidth=1.2)
@@ -120,7 +116,7 @@ class Plot:
             max(self._means, default=0),
         )
         reach = max(reach, (most - least) / 2)
-        if self._means and (low < least - reach or high > most + reach):
+        if self._means and reach and (low < least - reach or high > most + reach):
             self.axes.set_ylim(max(low, least - reach), min(high, most + reach))
             self.caption += " Long ones are cut."
 

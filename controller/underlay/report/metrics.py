@@ -1,24 +1,18 @@
-"""The columns that tables and plots show, and how each is averaged."""
+"""A numeric column that tables and plots show, and how it is averaged."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import fmean
+from typing import NamedTuple
 
-from underlay.analysis.published import Spread
 from underlay.intervals import Estimate, mean_of, percent_of
 from underlay.report.runs import Sample, one_per_point, values_of
 
 
-def number(value: float | None, decimals: int = 1, signed: bool = False) -> str:
-    """With a real minus sign, and none on a zero."""
-    if value is None:
-        return "–"
-    rounded = round(value, decimals) + 0.0
-    return f"{rounded:{'+' if signed and rounded else ''},.{decimals}f}".replace("-", "−")
+class Trials(NamedTuple):
+    """What a share is a share of."""
 
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+    column: str
+    thing: str
 
 
 @dataclass(frozen=True)
@@ -26,74 +20,61 @@ class Metric:
     column: str
     name: str
     unit: str
-    decimals: int = 1
+    heading: str = ""
+    """The title of its plot, if not its name."""
+    decimals: int | None = 1
     lower_is_better: bool = False
-    trials: str = ""
-    """For a share: the column that counts what it is a share of."""
+    trials: Trials | None = None
+    """For a share, which is shown in per cent."""
     of_point: bool = False
-    """It describes the point, and not one of its links."""
+    """Every row of a point repeats it."""
+    baseline: "Metric | None" = None
+    """The same figure in the control, which its plot shows beside it."""
+    meaning: str = ""
 
     @property
     def title(self) -> str:
         return f"{self.name} ({self.unit})" if self.unit else self.name
 
+    def rows(self, samples: Sequence[Sample]) -> Sequence[Sample]:
+        return one_per_point(samples) if self.of_point else samples
+
     def known(self, samples: Sequence[Sample]) -> list[Sample]:
-        rows = one_per_point(samples) if self.of_point else samples
-        return [sample for sample in rows if sample.value(self.column) is not None]
+        return [sample for sample in self.rows(samples) if sample.value(self.column) is not None]
+
+    def left_out(self, samples: Sequence[Sample]) -> str:
+        """Such as "leaves out 2 of 12 rows", or nothing where every row has a value."""
+        rows = len(self.rows(samples))
+        missing = rows - len(self.known(samples))
+        return f"leaves out {missing:,} of {rows:,} {'points' if self.of_point else 'rows'}" * (
+            0 < missing < rows
+        )
 
     def values(self, samples: Sequence[Sample]) -> list[float]:
         scale = 100 if self.trials else 1
         return [scale * value for value in values_of(self.known(samples), self.column)]
 
     def count(self, samples: Sequence[Sample]) -> int:
-        """How many frames or packets a share rests on."""
-        return int(sum(values_of(self.known(samples), self.trials)))
+        """How many trials a share rests on."""
+        return int(sum(values_of(self.known(samples), self.trials.column))) if self.trials else 0
 
     def estimate(self, samples: Sequence[Sample]) -> Estimate | None:
+        """The mean with its 95 % interval, or None where no row has a value."""
         if self.trials:
-            tried = [each for each in self.known(samples) if each.value(self.trials)]
-            counts = [each.value(self.trials) for each in tried]
+            tried = [each for each in self.known(samples) if each.value(self.trials.column)]
+            counts = [each.value(self.trials.column) for each in tried]
             hits = [each.value(self.column) * count for each, count in zip(tried, counts, strict=True)]
             return percent_of(hits, counts) if tried else None
         if not (values := self.values(samples)):
             return None
         mean = mean_of(values)
-        return mean if self.unit.startswith("dB") else mean._replace(low=max(mean.low, 0))
+        return mean if self.unit.startswith("dB") or min(values) < 0 else mean._replace(low=max(mean.low, 0))
 
-    def spread(self, samples: Sequence[Sample]) -> Spread | None:
-        if not (values := sorted(self.values(samples), reverse=self.lower_is_better)):
-            return None
-        pooled = self.estimate(samples) if self.trials else None
-        return Spread(values[0], pooled.value if pooled else fmean(values), values[-1])
+    def mean(self, samples: Sequence[Sample]) -> float | None:
+        estimate = self.estimate(samples)
+        return estimate.value if estimate else None
 
-
-BETA_TX = Metric("beta_tx_db", "β_tx", "dB")
-BETA_TX_RAW = Metric("beta_tx_raw_db", "β_tx with the noise", "dB")
-LEAK = Metric("leak_over_noise_db", "Leak over noise", "dB", lower_is_better=True)
-BETA_RX = Metric("beta_rx_db", "β_rx", "dB")
-SIR = Metric("sir_db", "SIR", "dB")
-EVM = Metric("evm_db", "EVM", "dB", lower_is_better=True)
-EVM_ALONE = Metric("evm_alone_db", "EVM alone", "dB", lower_is_better=True)
-SNR = Metric("snr_db", "SNR", "dB")
-POWER = Metric("power_dbm", "Transmit power", "dBm")
-THROUGHPUT = Metric("throughput_mbps", "Throughput", "Mb/s")
-GOODPUT = Metric("goodput_mbps", "Goodput", "Mb/s", 2)
-PDR = Metric("pdr", "PDR", "%", trials="frames")
-TOTAL_GOODPUT = Metric("total_goodput_mbps", "Total goodput", "Mb/s", 2, of_point=True)
-FAIRNESS = Metric("fairness", "Jain's fairness", "", 2, of_point=True)
-PRIMARY_PDR = Metric("primary_pdr", "Primary's PDR", "%", trials="primary_packets", of_point=True)
-PRIMARY_PDR_ALONE = Metric(
-    "primary_pdr_alone", "Primary's PDR alone", "%", trials="primary_packets", of_point=True
-)
-PRIMARY_EVM = Metric("primary_evm_db", "Primary's EVM", "dB", lower_is_better=True, of_point=True)
-PRIMARY_EVM_ALONE = Metric(
-    "primary_evm_alone_db", "Primary's EVM alone", "dB", lower_is_better=True, of_point=True
-)
-PRIMARY_THROUGHPUT = Metric("primary_throughput_mbps", "Primary's throughput", "Mb/s", 2, of_point=True)
-PRIMARY_THROUGHPUT_ALONE = Metric(
-    "primary_throughput_alone_mbps", "Primary's throughput alone", "Mb/s", 2, of_point=True
-)
-
-
-def has_several_links(samples: Sequence[Sample]) -> bool:
-    return any(sample.row.link > 1 for sample in samples)
+    def spread(self, samples: Sequence[Sample]) -> tuple[float, float, float] | None:
+        """The worst value, the mean and the best. Unless lower is better, the worst is the least."""
+        values, mean = sorted(self.values(samples), reverse=self.lower_is_better), self.mean(samples)
+        return None if mean is None else (values[0], mean, values[-1])

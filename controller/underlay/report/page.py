@@ -1,21 +1,22 @@
 """From a template and its plots to files."""
 
+import itertools
 import os
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from underlay.errors import RunError
 from underlay.report.canvas import Plot, styled
-from underlay.report.metrics import counted, number
+from underlay.report.wording import counted, number
 
 PAGE, FIGURES = "report.html", "figures"
+_LONGEST_NAME = 80
 
 
 @dataclass(frozen=True)
@@ -27,32 +28,34 @@ class Drawn:
 
 
 def _typeset(text: str) -> Markup:
-    """With subscripts, and no line break between a number and its unit."""
+    """With a subscript after a Greek letter, and no line break between a number and its unit."""
     unbroken = re.sub(r"(?<=\d) (?=%|dB|Mb/s|ns\b)", "\N{NO-BREAK SPACE}", str(escape(text)))
-    return Markup(re.sub(r"β_(tx|rx)", r"β<sub>\1</sub>", unbroken))
+    return Markup(re.sub(r"(?<=[α-ω])_([a-z]+)", r"<sub>\1</sub>", unbroken))
 
 
 class Page:
     def __init__(self, folder: Path, pdf: bool) -> None:
         self._folder, self._pdf = folder, pdf
-        self._names: Counter[str] = Counter()
+        self._names: set[str] = set()
 
     def draw(self, plots: Iterable[Plot], prefix: str = "") -> list[Drawn]:
         drawn = []
         for plot in plots:
             name = "-".join(re.findall("[a-z0-9]+", f"{prefix} {plot.title}".lower().replace("'", "")))
-            name = re.sub(r"\bthe-", "", name)
-            self._names[name] += 1
-            name += f"-{self._names[name]}" if self._names[name] > 1 else ""
+            name = re.sub(r"\bthe-", "", name)[:_LONGEST_NAME] or "figure"
+            numbered = (f"{name}-{count}" for count in itertools.count(2))
+            name = next(each for each in itertools.chain([name], numbered) if each not in self._names)
+            self._names.add(name)
             (self._folder / FIGURES).mkdir(exist_ok=True)
             # matplotlib has escaped the text in it.
             svg = Markup(plot.save(self._folder / FIGURES / name, self._pdf))
             drawn.append(Drawn(plot.title, plot.caption, f"{FIGURES}/{name}.svg", svg))
         return drawn
 
-    def write(self, template: str, **content: object) -> Path:
+    def write(self, template: str, package: str = "underlay.report", **content: object) -> Path:
+        """Fill in a template from the `templates` folder of this package. It may extend the core's."""
         environment = Environment(
-            loader=PackageLoader("underlay.report"),
+            loader=ChoiceLoader([PackageLoader(package), PackageLoader("underlay.report")]),
             autoescape=True,
             undefined=StrictUndefined,
             trim_blocks=True,

@@ -2,16 +2,15 @@
 
 import itertools
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote
 
 import yaml
 
-from underlay.report.factors import shortened
-from underlay.report.metrics import counted
 from underlay.report.runs import Run, grouped
+from underlay.report.wording import counted, shortened
 from underlay.results.model import Entry
 
 _MOST_CAUSES, _MOST_PLACES, _LONGEST_CAUSE = 30, 6, 600
@@ -33,14 +32,9 @@ class Trouble:
     places: str
 
 
-def _place(entry: Entry) -> str:
-    swept = (shortened(str(value)) for value in entry.swept.values())
-    return f"{entry.point} ({', '.join([f'location {entry.location}', *swept])})"
-
-
 def _causes(entry: Entry) -> list[tuple[str, str]]:
-    kind = "Failed" if entry.status == "failed" else "Silent"
-    notes = [(kind, row.note) for row in entry.rows if row.note or entry.status == "failed"]
+    kind = "Failed" if entry.status == "failed" else "Note"
+    notes = [(kind, note) for row in entry.rows if (note := dict(row).get("note") or "") or kind == "Failed"]
     return list(dict.fromkeys(notes + [("Retried", cause) for cause in entry.retries]))
 
 
@@ -83,13 +77,21 @@ class Provenance:
         most = max(_MOST_CAUSES // self.share, 3)
         troubles = []
         for (kind, cause), pairs in ranked[:most]:
-            places = [_place(entry) for _, entry in pairs[:_MOST_PLACES]] + ["…"] * (
+            places = [self._place(entry) for _, entry in pairs[:_MOST_PLACES]] + ["…"] * (
                 len(pairs) > _MOST_PLACES
             )
             troubles.append(Trouble(kind, shortened(cause, _LONGEST_CAUSE), len(pairs), "; ".join(places)))
         if rest := sum(len(pairs) for _, pairs in ranked[most:]):
             troubles.append(Trouble("Other", "points.jsonl gives each cause.", rest, ""))
         return troubles
+
+    def _place(self, entry: Entry) -> str:
+        return f"{entry.point} ({self.run.vocabulary.place(entry.location, entry.swept)})"
+
+    @property
+    def plugins(self) -> dict[str, str]:
+        """The version of each plug-in, or the hash of its file."""
+        return getattr(self.run.record, "plugins", {})
 
     @property
     def command(self) -> str:
@@ -111,3 +113,21 @@ class Provenance:
         links = {name: f"data:text/yaml;charset=utf-8,{quote(text)}" for name, text in texts.items()}
         fits = sum(map(len, links.values())) <= _MOST_SETTINGS_LETTERS // self.share
         return {name: (texts[name], links[name]) for name in texts} if fits else {}
+
+
+def _flat(settings: object, key: str = "") -> Iterator[tuple[str, object]]:
+    if not isinstance(settings, dict):
+        yield key, settings
+        return
+    for name, value in settings.items():
+        yield from _flat(value, f"{key}.{name}" if key else name)
+
+
+def differences(runs: Sequence[Run]) -> dict[str, list[str]]:
+    """Each setting that the runs disagree on, with its value in each."""
+    flats = [dict(_flat(run.record.experiment | {"plug-in": Provenance(run).plugins})) for run in runs]
+    for flat, run in zip(flats, runs, strict=True):
+        flat |= {key: "swept" for axis in run.axes for key in axis}
+    keys = dict.fromkeys(key for flat in flats for key in flat if key not in ("name", "description"))
+    values = {key: [str(flat.get(key, "–")) for flat in flats] for key in keys}
+    return {key: [shortened(each, 60) for each in own] for key, own in values.items() if len(set(own)) > 1}

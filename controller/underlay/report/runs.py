@@ -4,21 +4,20 @@ import json
 import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
 from underlay.config.sweep import keys_of
-from underlay.errors import InputError
-from underlay.results.model import Entry, Row, RunRecord
-from underlay.results.reading import RECORD, read_journal, read_record
+from underlay.report.wording import Vocabulary
+from underlay.results.model import Entry, RunRecord
 
-RUN, LINK = "run", "link"
-"""Besides the swept keys, these two tell rows apart."""
+RUN = "run"
+"""The key that tells the runs of a comparison apart."""
+COLUMN = "column:."
+"""Before a column's name, this makes a key of it."""
 
-_POINTS_WITH_SIGNALS = 16
-_SECTIONS = ("primary", "secondary", "measure", "emulator", "sweep")
 _Item = TypeVar("_Item")
 _Key = TypeVar("_Key", bound=Hashable)
 
@@ -28,7 +27,12 @@ class Run:
     folder: Path
     record: RunRecord
     entries: list[Entry]
-    label: str
+    vocabulary: Vocabulary = field(default_factory=Vocabulary)
+    row_keys: tuple[str, ...] = ()
+    """The keys of the columns that tell the rows of one point apart."""
+
+    def __post_init__(self) -> None:
+        self.label = str(self.record.experiment.get("name", self.folder.name))
 
     @cached_property
     def samples(self) -> list["Sample"]:
@@ -40,25 +44,29 @@ class Run:
     @cached_property
     def variants(self) -> int:
         """How many points each location has."""
-        return math.prod(map(len, self.record.experiment["sweep"].values()))
+        return math.prod(map(len, self.record.experiment.get("sweep", {}).values()))
 
     @property
     def axes(self) -> list[tuple[str, ...]]:
-        return [tuple(keys_of(axis)) for axis in self.record.experiment["sweep"]]
+        """The keys of each axis of the sweep."""
+        return [tuple(keys_of(axis)) for axis in self.record.experiment.get("sweep", {})]
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """One secondary link at one point."""
+    """One row, with its point and its run."""
 
     run: Run
     entry: Entry
-    row: Row
+    row: Any
+    """A dict, or the procedure's own model."""
 
     def setting(self, key: str) -> Any:
         """As it was at this point, or None where the run knew no such key."""
-        if key in (RUN, LINK):
-            return self.run.label if key == RUN else self.row.link
+        if key == RUN:
+            return self.run.label
+        if key.startswith(COLUMN):
+            return self.value(key.removeprefix(COLUMN))
         swept = self.entry.swept
         if key in swept:
             return swept[key]
@@ -66,7 +74,7 @@ class Sample:
         path = ""
         for part in key.split("."):
             path = f"{path}.{part}".lstrip(".")
-            value = swept[path] if path in swept else (value or {}).get(part)
+            value = swept[path] if path in swept else value.get(part) if isinstance(value, dict) else None
         return value
 
     def level(self, keys: Iterable[str]) -> tuple[Any, ...]:
@@ -75,7 +83,13 @@ class Sample:
         return tuple(json.dumps(value) if isinstance(value, list | dict) else value for value in values)
 
     def value(self, column: str) -> Any:
-        return getattr(self.row, column)
+        """None where the row has no such column."""
+        return self.row.get(column) if isinstance(self.row, dict) else getattr(self.row, column, None)
+
+    @property
+    def place(self) -> str:
+        """Such as "location 3, lte"."""
+        return self.run.vocabulary.place(self.entry.location, self.entry.swept)
 
 
 def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
@@ -86,38 +100,23 @@ def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, 
     return groups
 
 
+def samples_of(runs: Iterable[Run]) -> list[Sample]:
+    return [sample for run in runs for sample in run.samples]
+
+
 def values_of(samples: Iterable[Sample], column: str) -> list[float]:
     return [value for sample in samples if (value := sample.value(column)) is not None]
 
 
 def one_per_point(samples: Iterable[Sample]) -> list[Sample]:
-    """The primary's figures and the totals are repeated on every link's row, and count once."""
+    """For a figure that every row of a point repeats, and that counts once."""
     return list({id(sample.entry): sample for sample in samples}.values())
 
 
-def read_run(folder: Path) -> Run:
-    """Spectra and constellations are kept for the first points only, since a page shows no more."""
-    record, kept = read_record(folder), 0
-    if not all(isinstance(record.experiment.get(section), dict) for section in _SECTIONS):
-        raise InputError(f"{folder / RECORD}: experiment: it lacks one of {', '.join(_SECTIONS)}")
-
-    def trim(entry: Entry) -> Entry:
-        nonlocal kept
-        kept += entry.status == "ok"
-        if kept > _POINTS_WITH_SIGNALS:
-            entry.detail.spectra, entry.detail.constellations, entry.detail.timeline = {}, {}, []
-        return entry
-
-    entries, _ = read_journal(folder, trim)
-    return Run(folder, record, list(entries.values()), str(record.experiment.get("name", folder.name)))
-
-
-def read_runs(folders: Sequence[Path]) -> list[Run]:
-    """Each with a label of its own: its name, or else its folder's, or else the whole path."""
-    runs = [read_run(folder) for folder in {folder.resolve(): folder for folder in folders}.values()]
-    for longer in (lambda path: path.resolve().name, str):
-        uses = Counter(run.label for run in runs)
-        for run in runs:
-            if uses[run.label] > 1:
-                run.label = longer(run.folder)
+def labelled(runs: Sequence[Run]) -> Sequence[Run]:
+    """Name the runs of a comparison by their folders, and by the whole path where that is not enough."""
+    uses = Counter(run.folder.resolve().name for run in runs)
+    for run in runs if runs[1:] else ():
+        name = run.folder.resolve().name
+        run.label = name if uses[name] == 1 else str(run.folder)
     return runs

@@ -1,46 +1,21 @@
 """Plots of a metric against whatever was varied."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from underlay.report import metrics as m
-from underlay.report.canvas import COLOURS, GREY, Plot
-from underlay.report.factors import Factor, capitalised, factors_of, scale_of, shortened, split, unit_of
-from underlay.report.metrics import Metric, counted
-from underlay.report.runs import LINK, Sample, grouped
-from underlay.report.spreads import published_for
+from underlay.intervals import Estimate
+from underlay.report.canvas import COLOURS, Plot
+from underlay.report.factors import Factor, factors_of, split
+from underlay.report.metrics import Metric
+from underlay.report.runs import Sample, grouped
+from underlay.report.wording import capitalised, counted, scale_of, shortened, unit_of
 
 _MOST_PLACES, _MOST_TICKS, _MOST_SCALES, _QUANTILES = 30, 12, 2, 101
 _LOG_RATIO = 25
-_LONGEST_INTERVAL = 15
-_FEWEST_ROWS = 4
 _LEAST_SPANS = {"dB": 6, "dBm": 6, "%": 5}
-_TITLES = {
-    m.BETA_TX: "Depth of the null",
-    m.BETA_TX_RAW: "Depth of the null",
-    m.LEAK: "What the primary hears",
-    m.BETA_RX: "Interference cancelled",
-    m.SIR: "Signal over interference",
-    m.SNR: "Signal over noise",
-    m.PRIMARY_EVM: "The primary's EVM",
-    m.POWER: "The secondary's power",
-    m.EVM: "The secondary's EVM",
-    m.THROUGHPUT: "Extrapolated throughput",
-    m.GOODPUT: "Delivered goodput",
-    m.PDR: "The secondary's frames",
-    m.PRIMARY_PDR: "The primary's packets",
-    m.PRIMARY_THROUGHPUT: "The primary's throughput",
-    m.TOTAL_GOODPUT: "Goodput of all links",
-    m.FAIRNESS: "Fairness between links",
-}
-_ALONE = {
-    m.PRIMARY_PDR: m.PRIMARY_PDR_ALONE,
-    m.PRIMARY_EVM: m.PRIMARY_EVM_ALONE,
-    m.PRIMARY_THROUGHPUT: m.PRIMARY_THROUGHPUT_ALONE,
-}
 
 
 @dataclass(frozen=True)
@@ -61,8 +36,8 @@ class Layout:
                 series.append(factor)
         return cls(x, tuple(series), tuple(factor for factor in others if factor not in series))
 
-    def without_links(self) -> "Layout":
-        return replace(self, series=tuple(factor for factor in self.series if factor.keys != (LINK,)))
+    def of_points(self) -> "Layout":
+        return replace(self, series=tuple(factor for factor in self.series if not factor.is_within_points))
 
 
 def layouts_for(samples: Sequence[Sample]) -> list[Layout]:
@@ -73,16 +48,16 @@ def layouts_for(samples: Sequence[Sample]) -> list[Layout]:
     if scales := [factor for factor in by_size if factor.is_scale]:
         return [Layout.along(scale, factors, samples) for scale in scales[:_MOST_SCALES]]
     by_location = Layout.along(None, factors, samples)
-    if len({sample.row.location for sample in samples}) > 1 and not by_location.pooled:
+    if len({sample.entry.location for sample in samples}) > 1 and not by_location.pooled:
         return [by_location]
-    return [Layout.along(factor, factors, samples) for factor in by_size[:1]]
+    return [Layout.along(by_size[0], factors, samples) if by_size else by_location]
 
 
 def _place_locations(plot: Plot, samples: Sequence[Sample]) -> dict[Sample, float]:
-    numbers = sorted({sample.row.location for sample in samples})
+    numbers = sorted({sample.entry.location for sample in samples})
     plot.axes.set_xlabel("Location")
     _name_places(plot, [str(number) for number in numbers])
-    return {sample: numbers.index(sample.row.location) for sample in samples}
+    return {sample: numbers.index(sample.entry.location) for sample in samples}
 
 
 def _name_places(plot: Plot, names: list[str]) -> None:
@@ -121,6 +96,13 @@ def _cells(
     return dict(sorted(grouped(metric.known(samples), places.__getitem__).items()))
 
 
+def mark_of(metric: Metric, samples: Sequence[Sample]) -> Estimate | None:
+    """A mean and its bar. The interval of two values is 13 times their distance, so they show themselves."""
+    values, mean = metric.values(samples), metric.estimate(samples)
+    is_pair = len(values) == 2 and not metric.trials
+    return Estimate(mean.value, min(values), max(values)) if mean and is_pair else mean
+
+
 def _draw_means(plot: Plot, metric: Metric, samples: Sequence[Sample], layout: Layout) -> str:
     """Returns what the caption must say."""
     joined = bool(layout.x and layout.x.is_scale)
@@ -129,26 +111,30 @@ def _draw_means(plot: Plot, metric: Metric, samples: Sequence[Sample], layout: L
     for index, (label, group) in enumerate(groups.items()):
         shift = 0 if joined else (index - (len(groups) - 1) / 2) * min(0.22, 0.7 / len(groups))
         cells = _cells(metric, group, places)
-        known = {x + shift: y for x, cell in cells.items() if (y := metric.estimate(cell))}
-        plot.series(label or "shared" * (metric in _ALONE), index, list(known), list(known.values()), joined)
+        known = {x + shift: y for x, cell in cells.items() if (y := mark_of(metric, cell))}
+        plot.series(
+            label or metric.name * bool(metric.baseline), index, list(known), list(known.values()), joined
+        )
         sizes |= {len(cell) for cell in cells.values()}
         trials |= {metric.count(cell) for cell in cells.values()} if metric.trials else set()
-    if metric in _ALONE:
-        _draw_alone(plot, _ALONE[metric], samples, places)
+    if metric.baseline:
+        _draw_baseline(plot, metric.baseline, samples, places)
     if metric.trials:
-        return f"{_range(trials)} {'packets' if metric.of_point else 'frames'} a mark, with 95 % intervals."
-    return (
-        f"Means of {_range(sizes)}, with 95 % intervals."
-        if max(sizes) > 1
-        else "Each mark is one measurement."
-    )
+        return f"{_range(trials)} {metric.trials.thing}s a mark, with 95 % intervals."
+    if max(sizes) == 1:
+        return "Each mark is one measurement."
+    if max(sizes) == 2:
+        return f"Means of {_range(sizes)}; a bar joins the two values."
+    return f"Means of {_range(sizes)}, with 95 % intervals{'; a bar of two joins them' * (2 in sizes)}."
 
 
-def _draw_alone(plot: Plot, metric: Metric, samples: Sequence[Sample], places: dict[Sample, float]) -> None:
-    """At each place, since what is swept may change the primary's own link."""
+def _draw_baseline(
+    plot: Plot, metric: Metric, samples: Sequence[Sample], places: dict[Sample, float]
+) -> None:
+    """At each place, since what is swept may change the control too."""
     cells = _cells(metric, samples, places)
     if means := {x: mean.value for x, cell in cells.items() if (mean := metric.estimate(cell))}:
-        plot.reference_curve("mean alone", means)
+        plot.reference_curve(metric.name, means)
 
 
 def _range(counts: set[int]) -> str:
@@ -169,46 +155,36 @@ def _draw_distribution(plot: Plot, metric: Metric, samples: Sequence[Sample], la
     return f"Over {counted(len(metric.known(samples)), 'point')}{basis}."
 
 
-def metric_plot(metric: Metric, samples: Sequence[Sample], layout: Layout, with_paper: bool = False) -> Plot:
-    layout = layout.without_links() if metric.of_point else layout
-    plot = Plot(_TITLES.get(metric, metric.name), "", metric.title, "")
-    places = len(layout.x.levels) if layout.x else len({sample.row.location for sample in samples})
+def metric_plot(
+    metric: Metric, samples: Sequence[Sample], layout: Layout, levels: Mapping[str, float] | None = None
+) -> Plot:
+    """The means of a metric that some of the samples have. `levels` are drawn across it, by their labels."""
+    layout = layout.of_points() if metric.of_point else layout
+    plot = Plot(metric.heading or metric.name, "", metric.title, "")
+    places = len(layout.x.levels) if layout.x else len({sample.entry.location for sample in samples})
     crowded = places > _MOST_PLACES and not (layout.x and layout.x.is_scale)
-    plot.caption = (_draw_distribution if crowded else _draw_means)(plot, metric, samples, layout)
-    if not metric.trials:
-        plot.cut_intervals(_LONGEST_INTERVAL)
+    basis = (_draw_distribution if crowded else _draw_means)(plot, metric, samples, layout)
+    plot.caption = f"{metric.meaning} {basis}".strip()
+    if crowded and metric.baseline and (control := metric.baseline.estimate(samples)):
+        plot.reference(metric.baseline.name, control.value)
+    for label, level in (levels or {}).items():
+        plot.reference(label, level)
+    _fit_axis(plot, metric, metric.values(samples))
+    if left_out := metric.left_out(samples):
+        plot.caption += f" It {left_out}, which have no value."
     if unnamed := [factor.name for factor in layout.series if unit_of(factor.keys[0])]:
         plot.caption += f" The legend gives the {', then the '.join(unnamed)}."
     if layout.pooled:
         plot.caption += f" Pooled over {', '.join(factor.name for factor in layout.pooled)}."
-    if crowded and metric in _ALONE and (alone := _ALONE[metric].estimate(samples)):
-        plot.reference("mean alone", alone.value)
-    if with_paper and (paper := published_for(samples).get(metric.column)):
-        plot.reference("paper's mean", paper.mean)
-        if paper.best is not None:
-            plot.axes.axhspan(paper.worst, paper.best, color=GREY, alpha=0.09, linewidth=0)
-            plot.caption += " The band is the paper's range."
-    if metric is m.POWER and any(sample.row.power_is_relative for sample in samples):
-        plot.axes.set_ylabel("Relative power (dB)")
-    if metric is m.BETA_TX and any(sample.row.beta_tx_is_bound for sample in samples):
-        plot.caption += " Some are lower bounds."
-    if metric.unit in _LEAST_SPANS:
-        plot.span_at_least(_LEAST_SPANS[metric.unit], 100 if metric.trials else math.inf)
-    else:
-        top = 1.08 * max(plot.axes.get_ylim()[1], 0.1)
-        plot.axes.set_ylim(-0.03 * top, top)
     return plot
 
 
-def sweep_plots(samples: Sequence[Sample]) -> list[Plot]:
-    plots = []
-    for layout in layouts_for(samples):
-        if layout.x and not layout.x.is_scale and len(samples) < _FEWEST_ROWS:
-            continue  # The table says it as well.
-        with_paper = layout.x is None and bool(published_for(samples))
-        shown = [m.BETA_TX_RAW if with_paper else m.BETA_TX, m.BETA_RX, m.EVM, m.THROUGHPUT, m.PDR]
-        shown += [m.SIR, m.POWER] if with_paper else [m.GOODPUT, m.SIR, m.POWER]
-        shown += [m.TOTAL_GOODPUT, m.FAIRNESS] if m.has_several_links(samples) else []
-        shown += [m.PRIMARY_PDR, m.PRIMARY_THROUGHPUT]
-        plots += [metric_plot(each, samples, layout, with_paper) for each in shown if each.known(samples)]
-    return plots
+def _fit_axis(plot: Plot, metric: Metric, values: Sequence[float]) -> None:
+    least_span = _LEAST_SPANS.get(metric.unit, 0)
+    if not metric.trials:
+        plot.cut_intervals(max(max(values) - min(values), least_span))
+    if least_span:
+        plot.span_at_least(least_span, 100 if metric.trials else math.inf)
+    elif min(values) >= 0 and (metric.decimals is not None or min(values) < max(values) / 2):
+        top = 1.08 * (plot.axes.get_ylim()[1] if any(values) else 1)
+        plot.axes.set_ylim(-0.03 * top, top)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import underlay
-from tests.controller.report.folders import made_up
+from tests.controller.sharing.report.folders import made_up
 from underlay.results.captures import Capture
 from underlay.results.folder import ResultsFolder
 

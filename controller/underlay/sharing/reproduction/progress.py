@@ -6,12 +6,12 @@ from typing import Self
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from underlay.cli.progress import plain_console
-from underlay.report.metrics import counted
-from underlay.reproduction.running import Task
+from underlay.report.terminal import plain_console
+from underlay.report.wording import counted
 from underlay.results.folder import ResultsFolder
 from underlay.results.model import Entry
 from underlay.running.run import Observer
+from underlay.sharing.reproduction.running import Task
 
 _LINE_EVERY_S = 20
 _POINTS_TO_ESTIMATE = 5

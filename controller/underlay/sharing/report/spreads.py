@@ -1,56 +1,20 @@
 """The tables of a run, beside the paper's figures. The terminal and the page both show these."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from underlay.analysis.published import PUBLISHED, SAMPLE_RATE_HZ, Spread
-from underlay.report import metrics as m
 from underlay.report.factors import factors_of, split
-from underlay.report.metrics import Metric, counted, number
-from underlay.report.runs import LINK, Run, Sample
+from underlay.report.runs import Run, Sample
+from underlay.report.tables import Line
+from underlay.report.wording import counted
+from underlay.sharing.report import metrics as m
+from underlay.sharing.report.reading import LINK
 
 _OF_SECONDARY = (m.BETA_TX, m.BETA_TX_RAW, m.BETA_RX, m.EVM, m.THROUGHPUT, m.GOODPUT, m.PDR)
 _OF_NETWORK = (m.TOTAL_GOODPUT, m.FAIRNESS)
 _OF_PRIMARY = (m.PRIMARY_PDR, m.PRIMARY_PDR_ALONE, m.PRIMARY_THROUGHPUT, m.PRIMARY_THROUGHPUT_ALONE)
 _NOTABLE_LEAK_DB = 3
 _AS_IN_THE_PAPER = {"secondary.sample_rate_hz": SAMPLE_RATE_HZ, "primary.links": 1, "secondary.links": 1}
-
-
-@dataclass(frozen=True)
-class Line:
-    metric: Metric
-    samples: Sequence[Sample]
-    published: Spread | None
-
-    def _text(self, spread: Spread | None) -> list[str]:
-        return [number(value, self.metric.decimals) for value in spread] if spread else []
-
-    @property
-    def ours(self) -> list[str]:
-        """Worst, mean and best."""
-        return self._text(self.metric.spread(self.samples))
-
-    @property
-    def is_single(self) -> bool:
-        return len(self.metric.known(self.samples)) == 1
-
-    @property
-    def theirs(self) -> list[str]:
-        return self._text(self.published)
-
-    @property
-    def interval(self) -> str:
-        estimate = self.metric.estimate(self.samples)
-        if not estimate or (self.is_single and not self.metric.trials):
-            return ""
-        return " to ".join(number(bound, self.metric.decimals) for bound in estimate[1:])
-
-    @property
-    def basis(self) -> str:
-        """What a PDR rests on."""
-        if not self.metric.trials:
-            return ""
-        return counted(self.metric.count(self.samples), "packet" if self.metric.of_point else "frame")
 
 
 def published_for(samples: Sequence[Sample]) -> dict[str, Spread]:
@@ -72,7 +36,7 @@ def settings_of(samples: Sequence[Sample]) -> dict[str, list[Sample]]:
 def lines_of(samples: Sequence[Sample]) -> list[Line]:
     shown = (*_OF_SECONDARY, *(_OF_NETWORK if m.has_several_links(samples) else ()), *_OF_PRIMARY)
     published = published_for(samples)
-    return [Line(each, samples, published.get(each.column)) for each in shown if each.known(samples)]
+    return [Line(each, samples, published.get(each.column, ())) for each in shown if each.known(samples)]
 
 
 def cautions(runs: Sequence[Run]) -> list[str]:

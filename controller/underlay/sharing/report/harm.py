@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from underlay.intervals import Estimate, fall_of, share_of
-from underlay.report import metrics as m
 from underlay.report.runs import Sample, grouped, one_per_point
 from underlay.results.model import PrimaryRecord
+from underlay.sharing.report import metrics as m
 
 TOLERATED_PDR_FALL = 0.01
 TOLERATED_THROUGHPUT_FALL = 0.05

@@ -1,18 +1,16 @@
 """The three questions on a page's first screen."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from statistics import fmean
-from typing import Literal
 
-from underlay.report import metrics as m
-from underlay.report.factors import place_of, shortened
-from underlay.report.harm import Delivery, Harm, harm_of
-from underlay.report.metrics import Metric, counted, number
+from underlay.report.metrics import Metric
+from underlay.report.origin import ORIGIN, Answer, Tone, origin_answer
 from underlay.report.runs import Run, Sample, values_of
-from underlay.report.spreads import settings_of
+from underlay.report.wording import counted, number, shortened
+from underlay.sharing.report import metrics as m
+from underlay.sharing.report.harm import Delivery, Harm, harm_of
+from underlay.sharing.report.spreads import settings_of
 
-Tone = Literal["good", "doubt", "bad", "plain"]
 _VERDICTS: dict[str, tuple[str, Tone]] = {
     "no": ("No", "good"),
     "perhaps": ("Perhaps", "doubt"),
@@ -20,13 +18,6 @@ _VERDICTS: dict[str, tuple[str, Tone]] = {
     "unknown": ("Cannot tell", "doubt"),
 }
 _MOST_RUNS_NAMED = 6
-
-
-@dataclass(frozen=True)
-class Answer:
-    headline: str
-    tone: Tone
-    lines: list[str] = field(default_factory=list)
 
 
 _NOTHING = Answer("Not measured", "doubt", ["No point has finished."])
@@ -53,7 +44,7 @@ def _harm_lines(harm: Harm, samples: Sequence[Sample]) -> list[str]:
     if harm.verdict == "perhaps":
         lines.append("Chance could explain the fall; more rounds would tell.")
     if harm.points > 1 and (fall := harm.worst.fall().value) > 0:
-        lines.append(f"The largest fall was {number(100 * fall)} points, at {place_of(harm.worst.sample)}.")
+        lines.append(f"The largest fall was {number(100 * fall)} points, at {harm.worst.sample.place}.")
     pairs = (
         ("throughput", m.PRIMARY_THROUGHPUT_ALONE, m.PRIMARY_THROUGHPUT),
         ("EVM", m.PRIMARY_EVM_ALONE, m.PRIMARY_EVM),
@@ -114,27 +105,6 @@ def secondary_answer(samples: Sequence[Sample], as_one: bool = False) -> Answer:
     return Answer(f"{span} Mb/s", "plain", lines) if means[most] else Answer("Nothing", "bad", lines)
 
 
-def origin_answer(runs: Sequence[Run]) -> Answer:
-    emulated = [run for run in runs if run.record.emulated]
-    if 0 < len(emulated) < len(runs):
-        kinds = (f"{run.label}: {'emulated' if run in emulated else 'real radios'}." for run in runs)
-        return Answer("Both", "plain", list(kinds))
-    if runs and not emulated:
-        names = dict.fromkeys(str((run.record.testbed or {}).get("name")) for run in runs)
-        return Answer("Real radios", "plain", [f"Measured on the testbed {', '.join(names)}."])
-    samples = [sample for run in runs for sample in run.samples]
-    radios = {"n210": "the flaws of a USRP N210", "ideal": "noise as their only flaw"}
-    profiles = sorted({radios.get(each.setting("emulator.profile"), "flaws") for each in samples})
-    measured = {bool(each.setting("emulator.channels")) for each in samples}
-    channels = " and ".join("measured" if each else "modelled" for each in sorted(measured))
-    lines = ["These figures come from a model, not from the air."]
-    if samples:
-        lines.append(f"The channels are {channels}, and the radios have {', or '.join(profiles)}.")
-    if any(each.setting("emulator.without_flaws") for each in samples):
-        lines.append("Some flaws were switched off.")
-    return Answer("Emulated", "plain", lines)
-
-
 def _of_each(runs: Sequence[Run], answer: Callable[[Sequence[Sample]], Answer]) -> Answer:
     whole = answer([sample for run in runs for sample in run.samples])
     if len(runs) == 1:
@@ -150,5 +120,5 @@ def answers(runs: Sequence[Run]) -> dict[str, Answer]:
     return {
         "Was the primary harmed?": _of_each(runs, primary_answer),
         "What did the secondary get?": _of_each(runs, secondary_answer),
-        "Emulated or real?": origin_answer(runs),
+        ORIGIN: origin_answer(runs),
     }

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from underlay.analysis.published import PILOTS_TO_CONVERGE
-from underlay.report import metrics as m
 from underlay.report.canvas import GREY, Plot
 from underlay.report.factors import factors_of, split
 from underlay.report.metrics import Metric
-from underlay.report.room import room_plots
-from underlay.report.rounds import move_plots, over_time_plots, stream_plots, timeline_plots
 from underlay.report.runs import grouped
-from underlay.report.signals import constellation_plots, convergence_plots, spectrum_plots
-from underlay.report.sweeps import Layout, layouts_for, metric_plot
-from underlay.reproduction.figures import MODULATIONS, NETWORKS, Samples, having
+from underlay.report.sweeps import Layout, layouts_for
+from underlay.sharing.report import metrics as m
+from underlay.sharing.report.room import room_plots
+from underlay.sharing.report.rounds import move_plots, over_time_plots, stream_plots, timeline_plots
+from underlay.sharing.report.signals import constellation_plots, convergence_plots, spectrum_plots
+from underlay.sharing.report.sweeps import sharing_plot
+from underlay.sharing.reproduction.figures import MODULATIONS, NETWORKS, Samples, having
 
 Plotter = Callable[[Samples], Iterator[Plot]]
 _LOSS = "emulator.interference_loss_db"
@@ -22,8 +23,8 @@ _LOSS = "emulator.interference_loss_db"
 
 def _of(*metrics: Metric, with_paper: bool = False) -> Plotter:
     def plots(samples: Samples) -> Iterator[Plot]:
-        layout = next(iter(layouts_for(samples)), Layout(None, ()))
-        return (metric_plot(each, samples, layout, with_paper) for each in metrics if each.known(samples))
+        layout = layouts_for(samples)[0]
+        return (sharing_plot(each, samples, layout, with_paper) for each in metrics if each.known(samples))
 
     return plots
 
@@ -90,7 +91,7 @@ def _interference(samples: Samples) -> Iterator[Plot]:
     # The loss is on the way to the secondary's receiver, so the null is the same at each value.
     once = m.BETA_TX.known(having(samples, _LOSS, samples[0].setting(_LOSS)))
     if factors := factors_of(once):
-        yield metric_plot(m.BETA_TX, once, Layout.along(factors[-1], factors, once))
+        yield sharing_plot(m.BETA_TX, once, Layout.along(factors[-1], factors, once))
 
 
 @dataclass(frozen=True)

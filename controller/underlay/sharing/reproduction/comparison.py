@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from underlay.report.metrics import number
-from underlay.reproduction.causes import CAUSES, UNCHECKED
+from underlay.report.wording import number
+from underlay.sharing.reproduction.causes import CAUSES, UNCHECKED
 
 GAP_DB = 3
 

@@ -5,9 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from underlay.report.canvas import COLOURS, GREY, MARKERS, Plot
-from underlay.report.factors import capitalised, place_of
-from underlay.report.metrics import number
 from underlay.report.runs import Sample
+from underlay.report.wording import capitalised, number
 
 # The legend's label, and the journal's name, of each trace.
 _AT_PRIMARY = {"uniform beam": "leak, uniform", "precoded": "leak, precoded", "noise": "noise at the primary"}
@@ -31,7 +30,7 @@ def _spectra(sample: Sample, title: str, traces: dict[str, str], caption: str) -
 
 
 def spectrum_plots(sample: Sample) -> Iterator[Plot]:
-    where = f"First antenna; {place_of(sample)}."
+    where = f"First antenna; {sample.place}."
     yield from _spectra(sample, "The leak at pu2", _AT_PRIMARY, f"With pu1 off. {where}")
     yield from _spectra(sample, "What su2 hears", _AT_SECONDARY, f"Each sender by itself. {where}")
 
@@ -41,7 +40,7 @@ def constellation_plots(sample: Sample, title: str = "Symbols at su2") -> Iterat
     clouds, row = sample.entry.detail.constellations, sample.row
     if not any(clouds.values()):
         return
-    plot = Plot(title, "In phase (RMS = 1)", "Quadrature", f"{capitalised(place_of(sample))}.")
+    plot = Plot(title, "In phase (RMS = 1)", "Quadrature", f"{capitalised(sample.place)}.")
     for name, evm_db, colour in (("shared", row.evm_db, COLOURS[1]), ("alone", row.evm_alone_db, COLOURS[0])):
         if parts := clouds.get(name):
             marks = plot.axes.plot(parts[::2], parts[1::2], "o", color=colour, markersize=1.5, mew=0)

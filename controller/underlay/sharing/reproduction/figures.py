@@ -7,12 +7,11 @@ import numpy as np
 
 from underlay.analysis import published as paper
 from underlay.errors import InputError
-from underlay.report import metrics as m
-from underlay.report.harm import Stage, harm_of
-from underlay.report.metrics import Metric
 from underlay.report.runs import Sample, grouped
-from underlay.reproduction.comparison import Comparison
 from underlay.results.loading import Captures
+from underlay.sharing.report import metrics as m
+from underlay.sharing.report.harm import Stage, harm_of
+from underlay.sharing.reproduction.comparison import Comparison
 
 Samples = Sequence[Sample]
 
@@ -29,11 +28,6 @@ _LEVELS = {
     "signal": ("Signal over noise", "noise at the secondary"),
     "interference": ("Interference over noise", "noise at the secondary"),
 }
-
-
-def _mean(metric: Metric, samples: Samples) -> float | None:
-    estimate = metric.estimate(samples)
-    return estimate.value if estimate else None
 
 
 def having(samples: Samples, key: str, value: object) -> list[Sample]:
@@ -74,13 +68,11 @@ def _case_study(samples: Samples) -> Iterator[Comparison]:
     for antenna, pair in enumerate(zip(paper.CASE_STUDY_SIR_DB, sirs_db, strict=False), 1):
         yield Comparison(f"SIR on antenna {antenna}", "dB", *pair, "SIR", is_condition=True)
     for rate_mbps, modulation in MODULATIONS.items():
-        ours = _mean(m.EVM, having(samples, "secondary.rate_mbps", rate_mbps))
+        ours = m.EVM.mean(having(samples, "secondary.rate_mbps", rate_mbps))
         yield Comparison(f"EVM with {modulation}", "dB", paper.CASE_STUDY_EVM_DB[modulation], ours, "case")
     for metric in (m.BETA_TX_RAW, m.BETA_RX, m.THROUGHPUT):
         topic = "case β_tx" if metric is m.BETA_TX_RAW else "case"
-        yield Comparison(
-            metric.name, metric.unit, paper.CASE_STUDY[metric.column], _mean(metric, qpsk), topic
-        )
+        yield Comparison(metric.name, metric.unit, paper.CASE_STUDY[metric.column], metric.mean(qpsk), topic)
 
 
 def _network(network: tuple[int, int], samples: Samples) -> Iterator[Comparison]:
@@ -89,14 +81,14 @@ def _network(network: tuple[int, int], samples: Samples) -> Iterator[Comparison]
         for part, their, our in zip(theirs._fields, theirs, ours, strict=True):
             if their is not None:
                 yield Comparison(f"{metric.name}, {part}", metric.unit, their, our, metric.column)
-    mean_mbps = _mean(m.THROUGHPUT, samples)
+    mean_mbps = m.THROUGHPUT.mean(samples)
     efficiency = None if mean_mbps is None else 1e6 * mean_mbps / paper.SAMPLE_RATE_HZ
     yield Comparison("Spectral efficiency", "b/s/Hz", paper.EFFICIENCY_BITS_PER_HZ[network], efficiency)
 
 
 def _primary(samples: Samples) -> Iterator[Comparison]:
     """The paper does not say what its percentage is of. This takes it as a share of the EVM in dB."""
-    alone_db, shared_db = _mean(m.PRIMARY_EVM_ALONE, samples), _mean(m.PRIMARY_EVM, samples)
+    alone_db, shared_db = m.PRIMARY_EVM_ALONE.mean(samples), m.PRIMARY_EVM.mean(samples)
     ours = 100 * (shared_db - alone_db) / abs(alone_db) if alone_db and shared_db else None
     name = "Worsening of its EVM in dB"
     yield Comparison(name, "%", paper.PRIMARY_EVM_WORSENING_PERCENT, ours, "primary EVM")
@@ -126,11 +118,11 @@ def _wifi(samples: Samples) -> Iterator[Comparison]:
     yield Comparison(
         "After the move", "points", _STEEP_FALL_POINTS, moved, "move", words="steep", at_least=True
     )
-    yield Comparison("SIR", "dB", 0, _mean(m.SIR, bic), "SIR", words="about 0", is_condition=True)
-    shared_db, alone_db = _mean(m.EVM, bic), _mean(m.EVM_ALONE, bic)
+    yield Comparison("SIR", "dB", 0, m.SIR.mean(bic), "SIR", words="about 0", is_condition=True)
+    shared_db, alone_db = m.EVM.mean(bic), m.EVM_ALONE.mean(bic)
     loss_db = None if shared_db is None or alone_db is None else shared_db - alone_db
     yield Comparison("EVM that BIC loses", "dB", paper.WIFI_EVM_LOSS_DB, loss_db, "wifi EVM")
-    yield Comparison("PDR with zero forcing", "%", 0, _mean(m.PDR, zf), words="about 0", tolerance=10)
+    yield Comparison("PDR with zero forcing", "%", 0, m.PDR.mean(zf), words="about 0", tolerance=10)
 
 
 def pilots_to_converge(curve: Mapping[int, float]) -> int:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from underlay.config.job import Job
-from underlay.reproduction.studies import STUDIES, Study
 from underlay.results.reading import RECORD, read_journal, read_record
 from underlay.running.run import Observer, RunOptions, command_line, resume_run, start_run
 from underlay.running.runner import Runner
+from underlay.sharing.reproduction.studies import STUDIES, Study
 
 
 @dataclass(frozen=True)

@@ -6,20 +6,23 @@ from pathlib import Path
 from string import ascii_lowercase
 
 from underlay.analysis.published import PUBLISHED
-from underlay.report import metrics as m
-from underlay.report.answers import origin_answer, primary_answer, secondary_answer
-from underlay.report.factors import capitalised, factors_of, split
+from underlay.report.factors import factors_of, split
+from underlay.report.origin import ORIGIN, origin_answer
 from underlay.report.page import page_in
 from underlay.report.provenance import Provenance
-from underlay.report.runs import Run, Sample, read_run
-from underlay.report.spreads import Line
-from underlay.report.writing import write_page
-from underlay.reproduction.comparison import Comparison
-from underlay.reproduction.figures import NETWORKS, comparisons
-from underlay.reproduction.folder import read_reproduction
-from underlay.reproduction.plots import CHAPTERS
-from underlay.reproduction.studies import STUDIES
+from underlay.report.runs import Run, Sample
+from underlay.report.tables import Line
+from underlay.report.wording import capitalised
 from underlay.results.reading import RECORD
+from underlay.sharing.report import metrics as m
+from underlay.sharing.report.answers import primary_answer, secondary_answer
+from underlay.sharing.report.reading import read_run
+from underlay.sharing.report.writing import write_page
+from underlay.sharing.reproduction.comparison import Comparison
+from underlay.sharing.reproduction.figures import NETWORKS, comparisons
+from underlay.sharing.reproduction.folder import read_reproduction
+from underlay.sharing.reproduction.plots import CHAPTERS
+from underlay.sharing.reproduction.studies import STUDIES
 from underlay_emulator.settings import FloorPlan
 
 CHECKED = (m.SIR, m.BETA_TX_RAW, m.BETA_RX, m.EVM, m.THROUGHPUT)
@@ -62,7 +65,7 @@ def checks_of(samples: Sequence[Sample]) -> dict[str, list[Line]]:
             f"delay spread of {spread_ns:g} ns" * (spread_ns != FloorPlan().delay_spread_ns),
         ]
         label = capitalised(", ".join(filter(None, changes)) or "nothing")
-        checks[label] = [Line(metric, group, None) for metric in CHECKED]
+        checks[label] = [Line(metric, group) for metric in CHECKED]
     return checks
 
 
@@ -83,13 +86,12 @@ def write_pages(findings: Findings, out: Path | None = None, pdf: bool = False) 
         }
         return page.write(
             "reproduction.html",
+            "underlay.sharing.report",
             small=findings.small,
             answers={
                 "Was the primary harmed?": primary_answer(networks),
                 "What did the secondary get?": secondary_answer(networks, as_one=True),
-                "Emulated or real?": origin_answer(
-                    [runs[name] for name in NETWORKS.values() if name in runs]
-                ),
+                ORIGIN: origin_answer([runs[name] for name in NETWORKS.values() if name in runs]),
             },
             table=table,
             letters=cause_letters(table),

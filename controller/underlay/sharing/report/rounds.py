@@ -8,10 +8,10 @@ from matplotlib.patches import Patch
 from underlay.analysis.links import mean_power_db
 from underlay.intervals import mean_of, percent_of
 from underlay.report.canvas import COLOURS, GREY, MARKERS, Plot
-from underlay.report.factors import capitalised, place_of
-from underlay.report.harm import Stage, harm_of, stages
 from underlay.report.runs import Sample, grouped, one_per_point
+from underlay.report.wording import capitalised
 from underlay.results.model import PrimaryRecord, TimelineStep
+from underlay.sharing.report.harm import Stage, harm_of, stages
 
 _STAGES: dict[Stage, tuple[str, int]] = {
     "alone": ("alone", 2),
@@ -79,7 +79,7 @@ def over_time_plots(samples: Sequence[Sample]) -> Iterator[Plot]:
     """The primary's PDR and EVM round by round, over points that have the same rounds, and several."""
     if samples[0].setting("measure.rounds") < 2 or not samples[0].entry.detail.primary_rounds:
         return
-    where = f"Over {len(samples)} locations." if samples[1:] else f"{capitalised(place_of(samples[0]))}."
+    where = f"Over {len(samples)} locations." if samples[1:] else f"{capitalised(samples[0].place)}."
     pdr = Plot("The primary's packets over time", "Time (s)", "Primary's PDR (%)", "")
     evm = Plot("The primary's EVM over time", "Time (s)", "Primary's EVM (dB)", where)
     counts = []

@@ -1,14 +1,14 @@
 import pytest
 
-from tests.controller.report.folders import made_up
+from tests.controller.sharing.report.folders import made_up
 from underlay.errors import InputError
-from underlay.reproduction.causes import UNCHECKED
-from underlay.reproduction.comparison import Comparison
-from underlay.reproduction.figures import pilots_to_converge
-from underlay.reproduction.folder import claim_folder
-from underlay.reproduction.page import Findings, write_pages
-from underlay.reproduction.running import tasks_left
-from underlay.reproduction.studies import STUDIES
+from underlay.sharing.reproduction.causes import UNCHECKED
+from underlay.sharing.reproduction.comparison import Comparison
+from underlay.sharing.reproduction.figures import pilots_to_converge
+from underlay.sharing.reproduction.folder import claim_folder
+from underlay.sharing.reproduction.page import Findings, write_pages
+from underlay.sharing.reproduction.running import tasks_left
+from underlay.sharing.reproduction.studies import STUDIES
 
 
 @pytest.mark.parametrize("study", STUDIES, ids=lambda study: study.name)

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from tests.controller.report.folders import made_up
-from underlay.report.answers import answers
-from underlay.report.runs import read_runs
-from underlay.report.spreads import cautions, lines_of, settings_of
+from tests.controller.sharing.report.folders import made_up
 from underlay.results.model import PrimaryRecord
+from underlay.sharing.report.answers import answers
+from underlay.sharing.report.reading import read_runs
+from underlay.sharing.report.spreads import cautions, lines_of, settings_of
 
 
 def answers_of(*folders):

@@ -1,0 +1,40 @@
+"""The cards of a page's first screen, and the one that every page has: emulated or real?"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from underlay.report.runs import Run, samples_of
+
+Tone = Literal["good", "doubt", "bad", "plain"]
+ORIGIN = "Emulated or real?"
+
+
+@dataclass(frozen=True)
+class Answer:
+    headline: str
+    tone: Tone
+    lines: list[str] = field(default_factory=list)
+    figures: dict[str, str] = field(default_factory=dict)
+    """Those that the headline rests on, by their names."""
+
+
+def origin_answer(runs: Sequence[Run]) -> Answer:
+    emulated = [run for run in runs if run.record.emulated]
+    if 0 < len(emulated) < len(runs):
+        kinds = (f"{run.label}: {'emulated' if run in emulated else 'real radios'}." for run in runs)
+        return Answer("Both", "plain", list(kinds))
+    if runs and not emulated:
+        names = dict.fromkeys(str((run.record.testbed or {}).get("name")) for run in runs)
+        return Answer("Real radios", "plain", [f"Measured on the testbed {', '.join(names)}."])
+    samples = samples_of(runs)
+    radios = {"n210": "the impairments of a USRP N210", "ideal": "noise as their only impairment"}
+    profiles = sorted({radios.get(each.setting("emulator.profile"), "impairments") for each in samples})
+    measured = {bool(each.setting("emulator.channels")) for each in samples}
+    channels = " and ".join("measured" if each else "modelled" for each in sorted(measured))
+    lines = ["These figures come from a model, not from the air."]
+    if samples:
+        lines.append(f"The channels are {channels}, and the radios have {', or '.join(profiles)}.")
+    if any(each.setting("emulator.without_flaws") for each in samples):
+        lines.append("Some impairments were switched off.")
+    return Answer("Emulated", "plain", lines)

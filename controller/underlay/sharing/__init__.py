@@ -1,0 +1,1 @@
+"""The paper's experiment: a secondary network that shares the band of a primary one."""

@@ -1,0 +1,63 @@
+"""The columns of `sharing` that tables and plots show."""
+
+from collections.abc import Sequence
+
+from underlay.report.metrics import Metric, Trials
+from underlay.report.runs import Sample
+
+_FRAMES, _PACKETS = Trials("frames", "frame"), Trials("primary_packets", "packet")
+
+BETA_TX = Metric("beta_tx_db", "β_tx", "dB", "Depth of the null")
+BETA_TX_RAW = Metric("beta_tx_raw_db", "β_tx with the noise", "dB", "Depth of the null")
+LEAK = Metric("leak_over_noise_db", "Leak over noise", "dB", "What the primary hears", lower_is_better=True)
+BETA_RX = Metric("beta_rx_db", "β_rx", "dB", "Interference cancelled")
+SIR = Metric("sir_db", "SIR", "dB", "Signal over interference")
+EVM = Metric("evm_db", "EVM", "dB", "The secondary's EVM", lower_is_better=True)
+EVM_ALONE = Metric("evm_alone_db", "EVM alone", "dB", lower_is_better=True)
+SNR = Metric("snr_db", "SNR", "dB", "Signal over noise")
+POWER = Metric("power_dbm", "Transmit power", "dBm", "The secondary's power")
+THROUGHPUT = Metric("throughput_mbps", "Throughput", "Mb/s", "Extrapolated throughput")
+GOODPUT = Metric("goodput_mbps", "Goodput", "Mb/s", "Delivered goodput", 2)
+PDR = Metric("pdr", "PDR", "%", "The secondary's frames", trials=_FRAMES)
+TOTAL_GOODPUT = Metric(
+    "total_goodput_mbps", "Total goodput", "Mb/s", "Goodput of all links", 2, of_point=True
+)
+FAIRNESS = Metric("fairness", "Jain's fairness", "", "Fairness between links", 2, of_point=True)
+PRIMARY_PDR_ALONE = Metric("primary_pdr_alone", "Primary's PDR alone", "%", trials=_PACKETS, of_point=True)
+PRIMARY_PDR = Metric(
+    "primary_pdr",
+    "Primary's PDR",
+    "%",
+    "The primary's packets",
+    trials=_PACKETS,
+    of_point=True,
+    baseline=PRIMARY_PDR_ALONE,
+)
+PRIMARY_EVM_ALONE = Metric(
+    "primary_evm_alone_db", "Primary's EVM alone", "dB", lower_is_better=True, of_point=True
+)
+PRIMARY_EVM = Metric(
+    "primary_evm_db",
+    "Primary's EVM",
+    "dB",
+    "The primary's EVM",
+    lower_is_better=True,
+    of_point=True,
+    baseline=PRIMARY_EVM_ALONE,
+)
+PRIMARY_THROUGHPUT_ALONE = Metric(
+    "primary_throughput_alone_mbps", "Primary's throughput alone", "Mb/s", decimals=2, of_point=True
+)
+PRIMARY_THROUGHPUT = Metric(
+    "primary_throughput_mbps",
+    "Primary's throughput",
+    "Mb/s",
+    "The primary's throughput",
+    2,
+    of_point=True,
+    baseline=PRIMARY_THROUGHPUT_ALONE,
+)
+
+
+def has_several_links(samples: Sequence[Sample]) -> bool:
+    return any(sample.row.link > 1 for sample in samples)

@@ -1,0 +1,60 @@
+"""A results folder of `sharing`, read for its report."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from underlay.errors import InputError
+from underlay.report.runs import COLUMN, Run, labelled
+from underlay.report.wording import Vocabulary
+from underlay.results.model import Entry
+from underlay.results.reading import RECORD, read_journal, read_record
+
+LINK = COLUMN + "link"
+VOCABULARY = Vocabulary(
+    names={
+        "primary.antennas": "primary antennas",
+        "primary.links": "primary links",
+        "primary.power_dbm": "primary power",
+        "primary.traffic.burst_s": "primary's burst",
+        "secondary.antennas": "secondary antennas",
+        "secondary.links": "secondary links",
+        "secondary.turnaround_s": "age of the null",
+        "secondary.calibration_age_s": "age of the calibration",
+        "secondary.rate_mbps": "802.11 rate",
+        "secondary.max_power_dbm": "secondary's full power",
+        "secondary.reaction_s": "reaction time",
+        "emulator.interference_loss_db": "extra loss on the interference",
+    },
+    labels={
+        ("secondary.knows_schedule", True): "informed (not blind)",
+        ("secondary.knows_schedule", False): "sensing",
+        ("secondary.precoder", "explicit"): "explicit (not blind)",
+        ("secondary.precoder", "implicit"): "implicit (not blind)",
+        ("secondary.power_control", "blind"): "blind power control",
+    },
+    methods=("secondary.precoder", "secondary.receiver"),
+)
+
+_POINTS_WITH_SIGNALS = 16
+_SECTIONS = ("primary", "secondary", "measure", "emulator", "sweep")
+
+
+def read_run(folder: Path) -> Run:
+    """Spectra and constellations are kept for the first points only, since a page shows no more."""
+    record, kept = read_record(folder), 0
+    if not all(isinstance(record.experiment.get(section), dict) for section in _SECTIONS):
+        raise InputError(f"{folder / RECORD}: experiment: it lacks one of {', '.join(_SECTIONS)}")
+
+    def trim(entry: Entry) -> Entry:
+        nonlocal kept
+        kept += entry.status == "ok"
+        if kept > _POINTS_WITH_SIGNALS:
+            entry.detail.spectra, entry.detail.constellations, entry.detail.timeline = {}, {}, []
+        return entry
+
+    entries, _ = read_journal(folder, trim)
+    return Run(folder, record, list(entries.values()), VOCABULARY, (LINK,))
+
+
+def read_runs(folders: Sequence[Path]) -> Sequence[Run]:
+    return labelled([read_run(folder) for folder in folders])

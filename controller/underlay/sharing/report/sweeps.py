@@ -1,0 +1,44 @@
+"""Which metrics of `sharing` are plotted against what was varied, and what stands beside them."""
+
+from collections.abc import Sequence
+
+from underlay.report.canvas import GREY, Plot
+from underlay.report.metrics import Metric
+from underlay.report.runs import Sample
+from underlay.report.sweeps import Layout, layouts_for, metric_plot
+from underlay.sharing.report import metrics as m
+from underlay.sharing.report.spreads import published_for
+
+_FEWEST_ROWS = 4
+
+
+def sharing_plot(metric: Metric, samples: Sequence[Sample], layout: Layout, with_paper: bool = False) -> Plot:
+    paper = published_for(samples).get(metric.column) if with_paper else None
+    plot = metric_plot(metric, samples, layout, {"paper's mean": paper.mean} if paper else {})
+    plot.axes.set_ylabel(metric.title.replace("β_tx", "βₜₓ").replace("β_rx", "βᵣₓ"))
+    if paper and paper.best is not None:
+        (low, high), ends = plot.axes.get_ylim(), (paper.worst, paper.best)
+        plot.axes.axhspan(*ends, color=GREY, alpha=0.09, linewidth=0)
+        plot.axes.set_ylim(min(low, *ends), max(high, *ends))
+        plot.caption += " The band is the paper's range."
+    if metric is m.POWER and any(sample.row.power_is_relative for sample in samples):
+        plot.axes.set_ylabel("Relative power (dB)")
+    if metric is m.BETA_TX and any(sample.row.beta_tx_is_bound for sample in samples):
+        plot.caption += " Some are lower bounds."
+    return plot
+
+
+def sweep_plots(samples: Sequence[Sample]) -> list[Plot]:
+    plots = []
+    is_comparison = len({sample.run for sample in samples}) > 1
+    for layout in layouts_for(samples):
+        has_axis = layout.x.is_scale if layout.x else len({each.entry.location for each in samples}) > 1
+        if not has_axis and not is_comparison and len(samples) < _FEWEST_ROWS:
+            continue  # The table says it as well.
+        with_paper = layout.x is None and bool(published_for(samples))
+        shown = [m.BETA_TX_RAW if with_paper else m.BETA_TX, m.BETA_RX, m.EVM, m.THROUGHPUT, m.PDR]
+        shown += [m.GOODPUT, m.SIR, m.POWER]
+        shown += [m.TOTAL_GOODPUT, m.FAIRNESS] if m.has_several_links(samples) else []
+        shown += [m.PRIMARY_PDR, m.PRIMARY_THROUGHPUT]
+        plots += [sharing_plot(each, samples, layout, with_paper) for each in shown if each.known(samples)]
+    return plots

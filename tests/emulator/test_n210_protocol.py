@@ -8,9 +8,8 @@ from hypothesis import strategies as st
 
 from underlay_emulator.air import Air
 from underlay_emulator.n210 import packets
-from underlay_emulator.n210.clock import DeviceClock
 from underlay_emulator.n210.device import CONTROL_PORT, FIRMWARE_PORT, PORTS, RX0_PORT, VirtualN210
-from underlay_emulator.n210.parts import Parts
+from underlay_emulator.virtual_usrp.clock import DeviceClock
 from underlay_proto.usrp_settings import UsrpSettings
 
 SETTINGS = UsrpSettings(devices=["127.0.10.2"])
@@ -45,8 +44,9 @@ def air():
 
 def powered_on(air):
     sent = []
-    parts = Parts("127.0.10.2", air, "su1", 0, 1.0, DeviceClock(1.0, 0, 0))
-    device = VirtualN210(parts, SETTINGS, None, lambda port, datagram, _: sent.append((port, datagram)))
+    place = ("127.0.10.2", air, "su1", range(1))
+    device = VirtualN210(*place, SETTINGS, None, lambda port, datagram, _: sent.append((port, datagram)))
+    device.parts.clock = DeviceClock(1.0, 0, 0, 10**8)
     for port in PORTS:
         device.take(port, bytes(8), "host", 0)
     return device, sent
@@ -121,7 +121,7 @@ def test_the_seventeenth_stream_command_is_dropped(air):
 
 
 def test_the_edge_that_sets_the_clock_latches_the_old_time():
-    clock = DeviceClock(slowdown=1, now_ns=0, uptime_ticks=700)
+    clock = DeviceClock(slowdown=1, now_ns=0, uptime_ticks=700, rate_hz=10**8)
     clock.set_at_next_edge(5)
     clock.advance(10**9 + 100, has_pps=True)
     assert (clock.last_pps_ticks, clock.ticks_at(10**9 + 100)) == (10**8 + 700, 15)

@@ -5,11 +5,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from underlay_emulator.air import Air
 from underlay_emulator.n210 import packets, transmitter
-from underlay_emulator.n210.faults import Fault
 from underlay_emulator.n210.firmware import FPGA_VERSION, Firmware, gpsdo_answer, gpsdo_sentences
-from underlay_emulator.n210.parts import Parts
 from underlay_emulator.n210.receiver import Receiver
+from underlay_emulator.n210.registers import Registers
+from underlay_emulator.virtual_usrp.clock import GRID_NS, DeviceClock
+from underlay_emulator.virtual_usrp.faults import Fault
+from underlay_emulator.virtual_usrp.parts import Parts, individuality
 from underlay_proto.usrp_settings import UsrpSettings
 
 FIRMWARE_PORT, GPSDO_PORT = 49152, 49172
@@ -27,21 +30,31 @@ class VirtualN210:
 
     def __init__(
         self,
-        parts: Parts,
+        address: str,
+        air: Air,
+        node: str,
+        antennas: range,
         settings: UsrpSettings,
         leader: "VirtualN210 | None",
         send: Callable[[int, bytes, Any], None],
     ) -> None:
-        self.parts = parts
+        slowdown = air.slowdown or 1
+        # Like real ones, each has been on for its own time.
+        uptime_ticks = packets.TICKS_PER_S + individuality(address)
+        clock = DeviceClock(slowdown, air.now_ns() // GRID_NS * GRID_NS, uptime_ticks, packets.TICKS_PER_S)
+        self.parts = parts = Parts(address, air, node, antennas, slowdown, clock)
+        self.udp_windows = dict.fromkeys(PORTS, 0) | {TX_PORT: transmitter.QUEUE_BYTES}
+        """Its ports, and how many bytes of samples the host may send to each before it waits."""
+        self._registers = Registers()
         self._leader, self._send_datagram = leader, send
         self._has_pps = leader is None and settings.time_source != "internal"
         self._has_gpsdo = leader is None and "gpsdo" in (settings.clock_source, settings.time_source)
         self._firmware = Firmware(parts.address, self._has_gpsdo)
         self._hosts: dict[int, Any] = {}
         self._commands: deque[packets.Command] = deque()
-        self._transmitter = transmitter.Transmitter(parts, partial(self._send, TX_PORT))
+        self._transmitter = transmitter.Transmitter(parts, self._registers, partial(self._send, TX_PORT))
         self._receivers = [
-            Receiver(parts, base, partial(self._send, port))
+            Receiver(parts, self._registers, base, partial(self._send, port))
             for base, port in ((32, RX0_PORT), (80, RX1_PORT))
         ]
         self._next_sentences_ns = 0
@@ -63,6 +76,11 @@ class VirtualN210:
             if port == CONTROL_PORT:
                 self._commands.clear()
                 self.parts.faults.strikes(Fault.MUTE)
+                if Fault.KEEPS_QUEUES in self.parts.faults:
+                    # Opening resets even a device whose queues outlive their streamers.
+                    self._transmitter.drop_bursts()
+                    for receiver in self._receivers:
+                        receiver.drop_captures()
         elif port == TX_PORT and (packet := packets.parse(datagram)):
             self._transmitter.take(packet, now_ns)
         elif port == CONTROL_PORT and (command := packets.parse_command(datagram)):
@@ -99,16 +117,16 @@ class VirtualN210:
             self._commands.popleft()
             register = command.word & 0xFF
             if command.word & _WRITE:
-                self.parts.front_end.write(register, command.value, is_timed=command.ticks is not None)
+                self._registers.write(register, command.value, is_timed=command.ticks is not None)
                 self._act_on(register, command.value, now_ns)
             value = 0 if command.word & _WRITE else self._read(register, now_ns)
             self._send(CONTROL_PORT, packets.ack(command, value))
 
     def _act_on(self, register: int, value: int, now_ns: int) -> None:
-        clock, front_end = self.parts.clock, self.parts.front_end
+        clock, words = self.parts.clock, self._registers.words
         if register == _TIME_HIGH:
-            ticks = value << 32 | front_end.registers[_TIME_LOW]
-            if front_end.registers[_TIME_AT_ONCE] & 1:
+            ticks = value << 32 | words[_TIME_LOW]
+            if words[_TIME_AT_ONCE] & 1:
                 clock.set(ticks, now_ns)
             else:
                 clock.set_at_next_edge(ticks)

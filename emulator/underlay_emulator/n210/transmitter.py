@@ -6,71 +6,62 @@ ahead of time, and what the host shall hear of it waits in a queue until that mo
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
-import numpy as np
-
-from underlay_emulator.air import AirError, LateError
+from underlay_emulator.air import LateError
 from underlay_emulator.n210 import packets
-from underlay_emulator.n210.faults import Fault
-from underlay_emulator.n210.frontend import FULL_SCALE, Chain
-from underlay_emulator.n210.parts import Parts
+from underlay_emulator.n210.registers import Registers
+from underlay_emulator.virtual_usrp.faults import Fault
+from underlay_emulator.virtual_usrp.parts import Parts
+from underlay_emulator.virtual_usrp.playout import UNTIMED_DELAY_WALL_S, Playout
 
 CLEAR, FORMAT, STREAM_ID, POLICY, TICKS_PER_UPDATE, PACKETS_PER_UPDATE = range(144, 150)
 FLOW, BURST_DONE, UNDERFLOW, SEQUENCE_ERROR, LATE, SEQUENCE_ERROR_IN_BURST = 0, 1, 2, 4, 8, 32
 QUEUE_BYTES = 2**20
 ENABLED = 1 << 31
 NEXT_BURST_POLICY = 4
-PIECE_PACKETS = 256
-HAND_OVER_WALL_S = 0.25
-"""An unfinished piece goes to the air this long before it is due."""
-UNTIMED_DELAY_WALL_S = 0.05
-
-
-@dataclass
-class _Piece:
-    start_ns: int
-    chain: Chain
-    phasor: complex
-    payloads: list[bytes] = field(default_factory=list)
-    complete: bool = False
 
 
 class Transmitter:
-    def __init__(self, parts: Parts, send: Callable[[bytes], None]) -> None:
+    def __init__(self, parts: Parts, registers: Registers, send: Callable[[bytes], None]) -> None:
         self._parts, self._send = parts, send
-        self._registers = parts.front_end.registers
-        self._pieces: deque[_Piece] = deque()
+        self._registers, self._tx_chain = registers.words, registers.tx_chain
+        self._playout = Playout(parts, 0, ">i2")
         self._events: deque[tuple[int, int]] = deque()
         self._queued: deque[tuple[int, int, int]] = deque()
         """When each packet will have left the queue, its sequence number and its size."""
-        self._updated_ns = 0
-        self._reset()
+        self._updated_ns = self._free_ns = 0
+        self._restart_flow()
 
-    def _reset(self) -> None:
-        for queue in (self._pieces, self._events, self._queued):
-            queue.clear()
-        self._burst: tuple[Chain, complex] | None = None
+    def _restart_flow(self) -> None:
+        self._queued.clear()
         self._expected = (0, 0)
         self._consumed = packets.WORD
-        self._free_ns = self._queued_bytes = self._unreported = 0
+        self._queued_bytes = self._unreported = 0
         self._skipping = self._too_late = False
 
     @property
     def is_busy(self) -> bool:
-        return bool(self._queued or self._events)
+        return bool(self._queued or self._events or self._playout.is_in_burst)
 
     def clear(self) -> None:
-        self._parts.air.stop(self._parts.node, [self._parts.antenna], receive=False)
-        self._reset()
+        self._restart_flow()
+        if Fault.KEEPS_QUEUES not in self._parts.faults:
+            self.drop_bursts()
+
+    def drop_bursts(self) -> None:
+        self._playout.clear()
+        self._events.clear()
+        self._free_ns = 0
 
     def take(self, packet: packets.HostPacket, now_ns: int) -> None:
         if self._registers[CLEAR] & 1 or self._queued_bytes + len(packet.payload) > QUEUE_BYTES:
             return
         faults = self._parts.faults
-        if faults and self._burst and faults.strikes(Fault.LOST_TX_PACKET):
+        if faults and self._playout.is_in_burst and faults.strikes(Fault.LOST_TX_PACKET):
             return
-        if self._burst and (now_ns > self._free_ns or (faults and faults.strikes(Fault.UNDERFLOW))):
+        if self._playout.is_in_burst and (
+            now_ns > self._free_ns or (faults and faults.strikes(Fault.UNDERFLOW))
+        ):
             self._fail(UNDERFLOW)
             self._too_late = packet.ticks is not None
         self._free_ns = max(self._free_ns, now_ns)
@@ -79,8 +70,8 @@ class Transmitter:
             (packet.sequence + 1 & packets.WORD, packet.vrt_count + 1 & 15),
         )
         if (packet.sequence, packet.vrt_count) != expected:
-            self._fail(SEQUENCE_ERROR_IN_BURST if self._burst else SEQUENCE_ERROR)
-        elif self._burst or (not self._skipping and self._begin_burst(packet)):
+            self._fail(SEQUENCE_ERROR_IN_BURST if self._playout.is_in_burst else SEQUENCE_ERROR)
+        elif self._playout.is_in_burst or (not self._skipping and self._begin_burst(packet)):
             self._play(packet)
         if packet.end_of_burst:
             self._skipping = self._too_late = False
@@ -88,13 +79,10 @@ class Transmitter:
         self._queued_bytes += len(packet.payload)
 
     def advance(self, now_ns: int) -> None:
-        if self._burst and now_ns > self._free_ns:
+        if self._playout.is_in_burst and now_ns > self._free_ns:
             self._fail(UNDERFLOW)
-        soon_ns = now_ns + self._parts.air_ns(HAND_OVER_WALL_S)
-        while self._pieces and self._pieces[0].start_ns < (
-            now_ns + 10**9 if self._pieces[0].complete else soon_ns
-        ):
-            self._hand_over(self._pieces.popleft(), now_ns)
+        for refusal in self._playout.hand_over(now_ns):
+            self._report(now_ns, LATE if isinstance(refusal, LateError) else UNDERFLOW)
         while self._queued and self._queued[0][0] <= now_ns:
             _, self._consumed, size = self._queued.popleft()
             self._queued_bytes -= size
@@ -118,45 +106,23 @@ class Transmitter:
         if self._too_late or start_ns < self._free_ns:
             self._fail(LATE)
             return False
-        chain = self._parts.front_end.tx_chain()
-        self._burst, self._free_ns = (chain, chain.cordic_phasor(start_ns).conjugate()), start_ns
+        if self._registers[FORMAT]:
+            self._parts.warn("only the sc16 wire format is modelled")
+            self._fail(UNDERFLOW)
+            return False
+        self._playout.begin(start_ns, self._tx_chain())
         return True
 
     def _play(self, packet: packets.HostPacket) -> None:
-        if self._burst is None:
-            return
-        if not self._pieces or self._pieces[-1].complete:
-            self._pieces.append(_Piece(self._free_ns, *self._burst))
-        piece = self._pieces[-1]
-        piece.payloads.append(packet.payload)
-        piece.complete = packet.end_of_burst or len(piece.payloads) >= PIECE_PACKETS
-        self._free_ns += len(packet.payload) // 4 * piece.chain.sample_ns
+        self._free_ns = self._playout.add(packet.payload)
         if packet.end_of_burst:
-            self._burst = None
+            self._playout.end()
             self._events.append((self._free_ns, BURST_DONE))
 
     def _fail(self, code: int) -> None:
         self._events.append((self._free_ns, code))
-        self._burst = None
+        self._playout.end()
         self._skipping = bool(self._registers[POLICY] & NEXT_BURST_POLICY)
-        if self._pieces:
-            self._pieces[-1].complete = True
-
-    def _hand_over(self, piece: _Piece, now_ns: int) -> None:
-        parts = self._parts
-        if self._registers[FORMAT]:
-            parts.warn("only the sc16 wire format is modelled")
-            self._report(now_ns, UNDERFLOW)
-            return
-        samples = np.frombuffer(b"".join(piece.payloads), ">i2").astype(np.float32).view(np.complex64)
-        samples *= piece.phasor * piece.chain.gain / FULL_SCALE
-        try:
-            parts.air.transmit(parts.node, [parts.antenna], piece.start_ns, samples[None], piece.chain.tuning)
-        except LateError:
-            self._report(now_ns, LATE)
-        except (AirError, ValueError) as error:
-            parts.warn(f"nothing is sent: {error}")
-            self._report(now_ns, UNDERFLOW)
 
     def _report(self, air_ns: int, code: int) -> None:
         ticks = self._parts.clock.ticks_at(air_ns)

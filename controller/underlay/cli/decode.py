@@ -19,7 +19,9 @@ def decode(
             readable=False,
         ),
     ],
-    receiver: Annotated[str, Option(metavar="NAME", help="wideband, paper, zf, or a plug-in.")] = "wideband",
+    receiver: Annotated[
+        str, Option(metavar="NAME", help="wideband, paper, zf, a plug-in, or FILE.py:Class.")
+    ] = "wideband",
     json: Annotated[bool, Option("--json", help="Print JSON Lines instead of a table.")] = False,
     pcap: Annotated[
         Path | None,
@@ -28,7 +30,7 @@ def decode(
         ),
     ] = None,
     jobs: Annotated[
-        int | None, Option(min=1, max=64, metavar="N", help="Threads.", show_default="one a core, up to 4")
+        int | None, Option(min=1, max=64, metavar="N", help="Threads.", show_default="one for each core")
     ] = None,
     signal_rate: Annotated[
         str | None,
@@ -83,8 +85,6 @@ def decode(
 
     underlay decode usrp.dat --datatype ci16_le --sample-rate 25e6 --json
     """
-    import os
-
     from underlay.recordings import decoding, formats, outputs
     from underlay.recordings.inputs.contents import Overrides
     from underlay.recordings.reader import hertz, open_recording
@@ -111,8 +111,6 @@ def decode(
             sinks.append(outputs.file_output(formats.Pcap(locate, signal_rate_hz), pcap, files))
         if json or pcap is None:
             sinks.append(outputs.standard_output((formats.JsonLines if json else formats.Table)(locate)))
-        if tally := decoding.decode_into(
-            sinks, source, tuning, receiver, jobs or min(os.cpu_count() or 1, 4)
-        ):
+        if tally := decoding.decode_into(sinks, source, tuning, receiver, jobs):
             for line in decoding.summary(tally, source, tuning, receiver):
                 outputs.tell(line)

@@ -1,25 +1,33 @@
 """One run of `underlay decode`: from an open recording to its outputs and a summary."""
 
-import math
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from underlay.errors import InputError
+from underlay.recordings.inputs.contents import Piece
 from underlay.recordings.outputs import Output, progress_bar
 from underlay.recordings.reader import Source
-from underlay.recordings.scan import Plan, scan
+from underlay.recordings.scan import scan
 from underlay.recordings.suspects import Stretches, find_remedy
 from underlay.recordings.tuning import Tuning
+from underlay_phy import plugin_files
 from underlay_phy.arrays import Complex
 from underlay_phy.receivers import RECEIVERS
 from underlay_phy.registry import PluginError
+from underlay_phy.stream import usable_cores
 
 
 def check_receiver(name: str) -> None:
     """Load it now, so that a broken plug-in is refused before any output."""
     try:
+        if path := plugin_files.file_of(name):
+            plugin_files.provide([plugin_files.PluginFile.read(path.expanduser().absolute())])
         RECEIVERS[name]
+    except OSError as error:
+        raise InputError(f"--receiver: cannot read {error.filename}: {error.strerror}") from None
     except KeyError:
         raise InputError(f"there is no receiver {name!r}: choose from {', '.join(RECEIVERS)}") from None
     except PluginError as error:
@@ -34,30 +42,37 @@ class Tally:
     silent: bool = True
     stretches: Stretches = field(default_factory=Stretches)
 
+    def inspect(self, piece: Piece, channels: tuple[int, ...]) -> None:
+        if not self.sound_frames:
+            self.stretches.offer(piece)
+        stored = piece.samples.ravel("K")
+        # One quick pass clears nearly every piece.
+        if not np.isfinite(np.vdot(stored, stored)):
+            self.unreadable_samples += int((~np.isfinite(piece.samples[list(channels)])).any(axis=0).sum())
+        if self.silent:
+            chosen = piece.samples[list(channels)]
+            self.silent = not chosen[np.isfinite(chosen)].any()
+
 
 def decode_into(
-    outputs: list[Output], source: Source, tuning: Tuning, receiver: str, jobs: int
+    outputs: list[Output], source: Source, tuning: Tuning, receiver: str, jobs: int | None
 ) -> Tally | None:
     """None if every output's reader went away before the end."""
     tally = Tally()
 
     def pieces() -> Iterator[Complex]:
         for piece in source.pieces():
-            if not tally.sound_frames:
-                tally.stretches.offer(piece)
-            yield tuning.antennas(piece.samples)
+            tally.inspect(piece, tuning.channels)
+            yield piece.samples
 
-    core = max((1 << 20) // source.channels, math.ceil((1 << 19) * tuning.ratio))
-    plan = Plan(receiver, tuning.ratio, tuning.shift, jobs, core)
-    with progress_bar(source.expected_samples, outputs) as advance, closing(scan(pieces(), plan)) as blocks:
-        for findings in blocks:
-            advance(findings.frames, findings.samples_done)
+    found = scan(pieces(), tuning, receiver, jobs or usable_cores())
+    with progress_bar(source.expected_samples, outputs) as advance, closing(found):
+        for frames in found:
+            advance(frames, source.samples_read)
             if not any(output.wanted for output in outputs):
                 return None
-            tally.frames += len(findings.frames)
-            tally.sound_frames += sum(frame.fcs_ok for frame in findings.frames)
-            tally.unreadable_samples += findings.unreadable_samples
-            tally.silent &= findings.silent
+            tally.frames += len(frames)
+            tally.sound_frames += sum(frame.fcs_ok for frame in frames)
     return tally
 
 

@@ -203,3 +203,10 @@ def test_a_closed_pipe_ends_an_endless_recording():
             assert (process.wait(120), process.stderr.read()) == (0, b"")
         finally:
             process.kill()
+
+
+def test_a_receiver_is_taken_from_the_user_s_own_file(meta, tmp_path):
+    (tmp_path / "deaf.py").write_text("class Deaf:\n    def receive(self, samples):\n        return []\n")
+    assert run_decode(meta, "--receiver", f"{tmp_path}/deaf.py:Deaf").stderr.startswith("0 frames")
+    with pytest.raises(InputError, match=r"cannot read .*absent\.py"):
+        run_decode(meta, "--receiver", f"{tmp_path}/absent.py:Deaf")

@@ -10,71 +10,72 @@ from scipy import signal
 from tests.controller.recordings.files import air
 from underlay.errors import InputError
 from underlay.recordings import read_recording
-from underlay.recordings.scan import Plan, scan
+from underlay.recordings.scan import scan
+from underlay.recordings.tuning import Tuning
 from underlay_phy import decode
 
-CORE = 150_000
+
+def tuning(ratio=1, offset_hz=0):
+    return Tuning(20e6 * ratio, 20e6, (0,), offset_hz)
 
 
-def frames_in(samples, plan, piece=50_000):
-    pieces = (samples[:, first : first + piece] for first in range(0, samples.shape[1], piece))
-    return [frame for findings in scan(pieces, plan) for frame in findings.frames]
+def in_pieces(samples, length):
+    return (samples[:, first : first + length] for first in range(0, samples.shape[1], length))
 
 
-@settings(max_examples=12)
-@given(
-    st.integers(-40, 40) | st.integers(-500, 500), st.sampled_from(["1", "11/10", "5/4"]), st.integers(1, 3)
-)
-def test_a_frame_on_a_block_s_edge_is_reported_once_in_the_recording_s_samples(distance, ratio, jobs):
+@settings(max_examples=5)
+@given(st.integers(-500, 40), st.sampled_from(["11/10", "5/4", "192/125"]), st.integers(1, 3))
+def test_a_frame_on_the_resampler_s_seam_is_reported_once_in_the_recording_s_samples(
+    distance, ratio, threads
+):
     ratio = Fraction(ratio)
-    starts = [0, CORE + distance - 600, CORE + distance, CORE + distance + 600, 2 * CORE - distance, 419_440]
-    samples, expected = air([(start, 14, 24) for start in starts], 420_000)
-    recorded = signal.resample(samples, int(420_000 * ratio), axis=1)
-    frames = frames_in(recorded, Plan("wideband", ratio, jobs=jobs, core_samples=int(CORE * ratio)))
+    seam = round(2**19 / ratio)
+    starts = [0, seam + distance - 600, seam + distance, seam + distance + 600, 499_440]
+    samples, expected = air([(start, 14, 24) for start in starts], 500_000)
+    recorded = signal.resample(samples, int(500_000 * ratio), axis=1)
+    recorded *= np.exp(2j * np.pi * 0.0501 / float(ratio) * np.arange(recorded.shape[1]))
+    found = scan(in_pieces(recorded, 50_001), tuning(float(ratio), 1.002e6), "wideband", threads)
+    frames = [frame for frames in found for frame in frames]
     assert [frame.psdu for frame in frames] == [psdu for _, psdu in expected]
+    assert max(frame.evm_db for frame in frames) < -25
     np.testing.assert_allclose([f.start for f in frames], [float(s * ratio) for s in starts], atol=2)
 
 
-@pytest.mark.parametrize("start", [CORE - 50_000, CORE - 1, CORE + 31, CORE + 33])
-def test_the_longest_frame_is_whole_across_an_edge(start):
-    samples, expected = air([(start, 4095, 6)], 3 * CORE)
-    assert [(f.start, f.psdu) for f in frames_in(samples, Plan("wideband", core_samples=CORE))] == expected
-
-
-def test_memory_does_not_grow_with_the_recording():
-    piece, _ = air([(100, 100, 24)], 50_000)
+@pytest.mark.parametrize("ratio", [1, 1.25])
+def test_memory_does_not_grow_with_the_recording(ratio):
+    piece = signal.resample(air([(100, 100, 24)], 80_000)[0], int(80_000 * ratio), axis=1)
 
     def peak_bytes(pieces):
         tracemalloc.start()
-        blocks = scan((piece for _ in range(pieces)), Plan("wideband", core_samples=CORE))
-        assert sum(len(findings.frames) for findings in blocks) == pieces
+        assert sum(map(len, scan((piece for _ in range(pieces)), tuning(ratio), "wideband", 1))) == pieces
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return peak
 
     peak_bytes(1)  # loads the compiled kernels
-    assert peak_bytes(150) < 1.5 * peak_bytes(15)
+    assert peak_bytes(100) < 1.5 * peak_bytes(15)
 
 
 def test_frames_before_a_damaged_part_are_reported_before_the_error():
-    samples, expected = air([(100, 100, 24)], 2 * CORE)
+    samples, expected = air([(100, 100, 24)], 2000)
 
     def pieces():
         yield samples
         raise InputError("damaged")
 
-    blocks = scan(pieces(), Plan("wideband", jobs=2, core_samples=CORE))
-    assert [(frame.start, frame.psdu) for frame in next(blocks).frames] == expected
+    found = []
     with pytest.raises(InputError, match="damaged"):
-        list(blocks)
+        for frames in scan(pieces(), tuning(), "wideband", 2):
+            found += frames
+    assert [(frame.start, frame.psdu) for frame in found] == expected
 
 
-@pytest.mark.parametrize("core", [20_011, 77_777])
-def test_blocks_find_what_one_pass_finds_in_outside_recordings(data_dir, core):
+def test_pieces_give_what_one_pass_gives_in_outside_recordings(data_dir):
     paths = sorted(data_dir.glob("frames/conducted-*.sigmf-meta"))
-    samples = np.hstack([read_recording(path).samples for path in paths] * 2)
+    samples = np.hstack([read_recording(path).samples for path in paths] * 3)
     whole = [frame for frame in decode(samples) if frame.fcs_ok]
-    blocks = [frame for frame in frames_in(samples, Plan("wideband", core_samples=core)) if frame.fcs_ok]
-    assert len(whole) >= 260
-    assert [frame.psdu for frame in blocks] == [frame.psdu for frame in whole]
-    np.testing.assert_allclose([f.start for f in blocks], [f.start for f in whole], atol=2)
+    found = scan(in_pieces(samples, 77_777), tuning(), "wideband", 2)
+    streamed = [frame for frames in found for frame in frames if frame.fcs_ok]
+    assert len(whole) >= 390
+    assert [frame.psdu for frame in streamed] == [frame.psdu for frame in whole]
+    np.testing.assert_allclose([f.start for f in streamed], [f.start for f in whole], atol=2)

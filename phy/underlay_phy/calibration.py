@@ -1,7 +1,8 @@
 """Relative reciprocity calibration of one node's antennas.
 
 Antenna m hears antenna 0 through R_m·H·T_0, and is heard by it through R_0·H·T_m. The coupling H is the same
-both ways, so the ratio leaves only the radios' own chains, which are smooth however H fades.
+both ways, so the ratio leaves only the radios' own chains, which are smooth however H fades. The antennas
+of a peer can take the place of antenna 0 as the far end, for a radio whose channels cannot hear each other.
 """
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import fft
 from underlay_phy.arrays import Complex, Real
 from underlay_phy.sounding import (
     BINS,
+    GUARD,
     PERIODS,
     SoundingError,
     find_paths,
@@ -23,6 +25,11 @@ from underlay_phy.sounding import (
 _DEGREE = 48  # follows chains whose impulse responses reach about 12 samples to each side
 _MIN_SNR_DB = 0.0  # where the result's error is about −20 dB
 _MAX_TURNS = 0.1  # of the carrier's phase during one packet
+_NEAR_CARRIER = np.r_[:8, -8:0]
+_SURE_DC = 9.0  # times the variance of its estimate
+_ALIAS_FREE = 0.44  # cycles per sample
+_PEER_NOISE = 1e-4  # the least that is assumed: smoothing has made the channels' errors look like ripple
+_LEAST_AGREEMENT = 0.98
 
 
 def calibrate(outward: Complex, inward: Complex) -> Complex:
@@ -38,8 +45,79 @@ def calibrate(outward: Complex, inward: Complex) -> Complex:
     for antenna in range(1, len(outward) + 1):
         there, there_noise = _measure(outward[antenna - 1], f"from antenna 0 to antenna {antenna}")
         back, back_noise = _measure(inward[antenna - 1], f"from antenna {antenna} to antenna 0")
-        result[:, antenna] = _smooth_ratio(there, back, there_noise, back_noise)
+        result[:, antenna] = _smooth_ratio(tone_frequencies(1)[0], there, back, there_noise, back_noise)
     return result
+
+
+def calibrate_with_peer(to_peer: Complex, from_peer: Complex) -> Complex:
+    """The same ratio as `calibrate`'s, from a sounding each way between the node and a peer.
+
+    `to_peer` is (256, peer's antennas, antennas) and `from_peer` is (256, antennas, peer's antennas), as
+    `estimate_channel` gives them. The peer's chains, and the offsets of carrier and time between the two, are
+    common to the node's antennas and cancel. One antenna at the peer is enough; more fill each other's fades.
+    """
+    if to_peer.ndim != 3 or len(to_peer) != BINS or from_peer.shape != to_peer.transpose(0, 2, 1).shape:
+        raise ValueError(
+            f"channels of shapes {to_peer.shape} and {from_peer.shape} are not one link's two ways"
+        )
+    forward, backward = (
+        each / np.sqrt(np.mean(np.abs(each) ** 2, dtype=np.float64) + 1e-300)
+        for each in (to_peer.transpose(2, 0, 1), from_peer.transpose(1, 0, 2))
+    )
+    frequencies = fft.fftfreq(BINS)
+    result = np.ones((BINS, len(forward)), np.complex64)
+    for antenna in range(1, len(forward)):
+        # Each of the peer's antennas gives one equation, there = ratio · back, with noise of this variance.
+        factors = backward[antenna], forward[0], forward[antenna], backward[0]
+        variance = sum(np.abs(each) ** 2 for each in factors) + 1e-12
+        there, back = factors[0] * factors[1], factors[2] * factors[3]
+        weight = np.sqrt(np.sum(np.abs(back) ** 2 / variance, axis=1)) + 1e-12
+        combined = np.sum(there * back.conj() / variance, axis=1) / weight
+        agreement = _agreement(combined, weight, np.sum(np.abs(there) ** 2 / variance, axis=1))
+        if not agreement > _LEAST_AGREEMENT:
+            raise SoundingError(
+                f"cannot calibrate antenna {antenna} against the peer: the two directions do not show one "
+                "channel. The packets were too faint or disturbed, or something moved between them"
+            )
+        inside = np.abs(frequencies) < _ALIAS_FREE
+        noise = _PEER_NOISE * np.mean(weight**2)
+        result[:, antenna] = _smooth_ratio(frequencies, combined * inside, weight * inside, noise, 0.0)
+    return result
+
+
+def carrier_leak(outward: Complex, inward: Complex) -> Complex:
+    """Each transmit chain's carrier leak, (antennas,), from the captures that `calibrate` takes.
+
+    It is given as the constant that would leak as much if it were added to `sounding(1)`. So subtracting it
+    from the samples, scaled by the amplitude at which that packet was sent, cancels the leak.
+    """
+    loudest = outward[np.var(outward, axis=1).argmax()]
+    return np.array([_carrier_of(capture) for capture in (loudest, *inward)], np.complex64)
+
+
+def _carrier_of(capture: Complex) -> complex:
+    samples = capture[None]
+    start, _ = locate(samples, 1)
+    readings, _ = read_tones(samples, 1, start, 0.0)
+    frequencies, delay = tone_frequencies(1)[0], find_paths(readings)[0]
+    gain = np.mean((readings[0, 0] * np.exp(2j * np.pi * frequencies * delay))[_NEAR_CARRIER])
+    # The packet's tones sum to nothing over its periods, which leaves the leak and the receiver's own DC.
+    first = start + round(delay) + GUARD
+    last = first + PERIODS * BINS
+    beside = np.concatenate([capture[: max(first - GUARD - 32, 0)], capture[last + GUARD + 32 :]])
+    own = beside.mean() if len(beside) else 0
+    if abs(own) ** 2 * len(beside) < _SURE_DC * (beside.var() if len(beside) else 1):
+        own = 0
+    return complex((capture[first:last].mean() - own) / gain)
+
+
+def _agreement(there: Complex, back: Real, there_power: Real) -> float:
+    """How much of `there_power` one delay and gain explain within each sixteenth of the band, from 0 to 1."""
+    cross = there * back * np.exp(2j * np.pi * fft.fftfreq(BINS) * _delay(there * back))
+    cross, back_power = cross.reshape(16, -1).sum(axis=1), np.sum(back.reshape(16, -1) ** 2, axis=1)
+    inside = np.r_[:6, 10:16]
+    explained = np.sum(np.abs(cross[inside]) ** 2 / back_power[inside])
+    return float(explained / (there_power.reshape(16, -1)[inside].sum() + 1e-300))
 
 
 def _measure(capture: Complex, path: str) -> tuple[Complex, float]:
@@ -67,9 +145,11 @@ def _measure(capture: Complex, path: str) -> tuple[Complex, float]:
     return readings[0, 0] * np.exp(-2j * np.pi * tone_frequencies(1)[0] * start), float(noise[0])
 
 
-def _smooth_ratio(there: Complex, back: Complex, there_noise: float, back_noise: float) -> Complex:
-    """Fit `there` ≈ ratio · `back`, the ratio being a delay times a polynomial in frequency."""
-    tones, bins = tone_frequencies(1)[0], fft.fftfreq(BINS)
+def _smooth_ratio(
+    tones: Real, there: Complex, back: Complex | Real, there_noise: float, back_noise: float
+) -> Complex:
+    """Fit `there` ≈ ratio · `back` at the frequencies `tones`. The ratio is a delay times a polynomial."""
+    bins = fft.fftfreq(BINS)
     delay = _delay(there * back.conj())
     there = there * np.exp(2j * np.pi * tones * delay)
     gain = np.vdot(back, there) / np.vdot(back, back)
@@ -94,7 +174,7 @@ def _polynomials(frequencies: Real) -> Real:
 
 def _fit_ripple(
     basis: Real,
-    back: Complex,
+    back: Complex | Real,
     there: Complex,
     back_noise: float,
     noise: float,

@@ -1,35 +1,53 @@
-"""How deep a null is, judged blindly from what the transmitter overheard."""
+"""How deep a null is, judged blindly from what the transmitter overheard.
+
+By reciprocity, weights u leak uᵀ R u* towards the primary, where R is the covariance of what was overheard.
+"""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from scipy import fft
 
+from underlay_phy.arrays import Complex
 from underlay_phy.response import regrid
 
-_BINS = 256
-_WINDOW = np.hanning(_BINS).astype(np.float32)
+BINS = 256
+_WINDOW = (np.hanning(BINS) / np.sqrt(BINS * np.sum(np.hanning(BINS) ** 2))).astype(np.float32)
+_ENOUGH_OF_A_FRAME = 4096
 
 
-def _segments(samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
-    """(bins, antennas, segments)"""
-    windows = sliding_window_view(samples - samples.mean(axis=1, keepdims=True), _BINS, axis=1)
-    return fft.fft(windows[:, :: _BINS // 2] * _WINDOW).transpose(2, 0, 1)
+def segment_spectra(samples: Complex) -> Complex:
+    """(antennas, samples) in half-overlapping Hann windows, as (BINS, antennas, segments), without DC.
+
+    A segment's bins sum to its mean power.
+    """
+    windows = sliding_window_view(samples - samples.mean(axis=1, keepdims=True), BINS, axis=1)
+    return np.ascontiguousarray(fft.fft(windows[:, :: BINS // 2] * _WINDOW).transpose(2, 0, 1))
 
 
-def null_depth_db(
-    sent: NDArray[np.complex64], overheard: NDArray[np.complex64], calibration: NDArray[np.complex64] | None
-) -> float:
+def mean_covariance(spectra: Complex) -> Complex:
+    """E[Y Yᴴ] over the segments of (bins, antennas, segments), as (bins, antennas, antennas)."""
+    return (spectra @ spectra.conj().transpose(0, 2, 1)).astype(np.complex128) / spectra.shape[2]
+
+
+def beam_covariance(sent: Complex, calibration: Complex | None) -> Complex:
+    """E[u uᴴ] of a precoded frame (antennas, samples), as (BINS, antennas, antennas).
+
+    `calibration` (bins, antennas) is the ratio that the precoder applied. It is taken out again, so that the
+    weights are those that act on the channel as the receive chains see it.
+    """
+    outgoing = segment_spectra(sent[:, :_ENOUGH_OF_A_FRAME])
+    if calibration is not None:
+        outgoing /= regrid(calibration, BINS)[:, :, None]
+    return mean_covariance(outgoing)
+
+
+def null_depth_db(sent: Complex, overheard: Complex, calibration: Complex | None) -> float:
     """The leak of `sent` (antennas, samples), in dB under that of the same spectrum sent in all directions.
 
-    By reciprocity, weights u leak uᵀ R u* where R is the covariance of `overheard` (antennas, samples).
-    R includes the noise, so the depth is at most the primary's SNR, and near 0 dB when nobody is heard.
-    `calibration` (bins, antennas) is the ratio that the precoder applied.
+    `overheard` (antennas, samples) includes the noise, so the depth is at most the primary's SNR, and near
+    0 dB when nobody is heard. `calibration` (bins, antennas) is the ratio that the precoder applied.
     """
-    heard, outgoing = _segments(overheard), _segments(sent)
-    if calibration is not None:
-        outgoing /= regrid(calibration, _BINS)[:, :, None]
-    primary, own = ((part @ part.conj().transpose(0, 2, 1)).astype(complex) for part in (heard, outgoing))
+    primary, own = mean_covariance(segment_spectra(overheard)), beam_covariance(sent, calibration)
     leak = np.sum(primary * own).real
     unsteered = np.einsum("fii,fjj->", primary, own).real / len(sent)
     tiny = np.finfo(float).tiny

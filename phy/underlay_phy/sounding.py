@@ -15,7 +15,7 @@ from underlay_phy.response import wiener_interpolator
 
 BINS = 256
 PERIODS = 16
-_GUARD = 256  # at each end, for the channel to settle and for error in the timing
+GUARD = 256  # at each end, for the channel to settle and for error in the timing
 _COMB_SHIFT = 0.25  # bins
 _MAX_OFFSET = 0.03  # cycles per sample: 30 kHz at 1 Msps
 _TURN_STEPS = 1 << 15
@@ -34,7 +34,7 @@ def sounding(antennas: int) -> Complex:
     grid = np.zeros((antennas, period), complex)
     for antenna in range(antennas):
         grid[antenna, antenna::antennas] = _tones(antenna)
-    time = np.arange(_length(antennas)) - _GUARD
+    time = np.arange(_length(antennas)) - GUARD
     packet = fft.ifft(grid)[:, time % period] * np.exp(2j * np.pi * _COMB_SHIFT * time / period)
     return (packet * np.sqrt(period)).astype(np.complex64)
 
@@ -76,7 +76,7 @@ def locate(samples: Complex, antennas: int) -> tuple[int, float]:
     running = np.concatenate([[0], np.cumsum(products, dtype=complex)])
     repetition = running[length - period :] - running[: period - length]
     start = int(np.abs(repetition).argmax())
-    turns = _turns_per_period(centred[:, start + _GUARD : start + length - _GUARD])
+    turns = _turns_per_period(centred[:, start + GUARD : start + length - GUARD])
     fraction = (turns - _COMB_SHIFT + 0.5) % 1 - 0.5
 
     # The repetition leaves whole bins open. Only the right number gathers the power into a few delays.
@@ -118,17 +118,17 @@ def require_whole(samples: Complex, antennas: int, start: int, offset: float) ->
     period, length = BINS * antennas, _length(antennas)
     padded = np.pad(samples - samples.mean(axis=1, keepdims=True), ((0, 0), (BINS, BINS)))
     packet = _derotate(padded[:, start + BINS : start + BINS + length], offset + _COMB_SHIFT / period)
-    typical = packet[:, _GUARD:-_GUARD].reshape(len(samples), PERIODS, period).mean(axis=1)
+    typical = packet[:, GUARD:-GUARD].reshape(len(samples), PERIODS, period).mean(axis=1)
     for end, expected in (
-        (packet[:, :_GUARD], typical[:, -_GUARD:]),
-        (packet[:, -_GUARD:], typical[:, :_GUARD]),
+        (packet[:, :GUARD], typical[:, -GUARD:]),
+        (packet[:, -GUARD:], typical[:, :GUARD]),
     ):
         if abs(np.vdot(expected, end)) < 0.3 * np.vdot(expected, expected).real:
             raise SoundingError("only part of the sounding packet was heard: it is cut short, or too faint")
 
 
 def _length(antennas: int) -> int:
-    return PERIODS * BINS * antennas + 2 * _GUARD
+    return PERIODS * BINS * antennas + 2 * GUARD
 
 
 @cache
@@ -168,7 +168,7 @@ def _periods(samples: Complex, antennas: int, start: int, offset: float) -> Comp
     # A carrier offset can put a tone on DC, so DC is better measured beside the packet.
     beside = np.concatenate([samples[:, :start], samples[:, stop:]], axis=1)
     dc = (beside if beside.shape[1] >= BINS // 2 else samples).mean(axis=1, keepdims=True)
-    body = _derotate(samples[:, start + _GUARD : stop - _GUARD] - dc, offset + _COMB_SHIFT / period)
+    body = _derotate(samples[:, start + GUARD : stop - GUARD] - dc, offset + _COMB_SHIFT / period)
     return body.reshape(len(samples), PERIODS, period)
 
 

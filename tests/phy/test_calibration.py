@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from tests.phy.flawed_link import Paths, error_db, hear
 from tests.phy.scenes import gaussian
-from underlay_phy.calibration import calibrate
-from underlay_phy.sounding import SoundingError, sounding
+from underlay_phy.calibration import calibrate, calibrate_with_peer, carrier_leak
+from underlay_phy.sounding import SoundingError, estimate_channel, sounding
 
 FREQUENCIES = np.fft.fftfreq(256)
 
@@ -92,3 +92,55 @@ def test_neither_noise_nor_a_leaking_carrier_passes_for_a_frequency_offset(snr_d
         # A transmitter's carrier leaks only while it is on, and a faint packet does not lessen it.
         captures[:, 5000:-5000] += leak * captures[:, 5000:-5000].std(axis=1, keepdims=True)
     assert error_db(calibrate(outward, inward)[:, 1:], truth[:, 1:]) < -snr_db - 18
+
+
+@pytest.mark.parametrize("leak_db", [-40, -18, 0])
+def test_each_chain_s_carrier_leak_is_measured_apart_from_the_receiver_s_dc(leak_db):
+    rng = np.random.default_rng(5)
+    leaks = 10 ** (leak_db / 20) * np.exp(7j * rng.uniform(size=3))
+
+    def capture(sender):
+        heard = hear(rng, sounding(1) + leaks[sender], Paths.indoor(rng, 1, 1, 0.3), 45, flaws=False)[0]
+        return heard + 0.2j
+
+    outward, inward = np.array([capture(0), capture(0)]), np.array([capture(1), capture(2)])
+    assert error_db(carrier_leak(outward, inward), leaks) < -25
+
+
+def pair(seed, antennas, peers, snr_db, moved=False):
+    """The channels that two nodes measure of each other, and the first one's true calibration."""
+    rng = np.random.default_rng(seed)
+    tx, rx, peer_tx, peer_rx = ([chain(rng) for _ in range(n)] for n in (antennas, antennas, peers, peers))
+    air = Paths.indoor(rng, peers, antennas, 0.4)
+    later = Paths.indoor(rng, peers, antennas, 0.4) if moved else air
+
+    def chains(each, f):
+        return np.stack([one(f).ravel() for one in each], axis=1)
+
+    def there(f):
+        return chains(peer_rx, f)[:, :, None] * air(f) * chains(tx, f)[:, None]
+
+    def back(f):
+        return chains(rx, f)[:, :, None] * later(f).transpose(0, 2, 1) * chains(peer_tx, f)[:, None]
+
+    to_peer = hear(rng, sounding(antennas), there, snr_db, offset=2e-3, clock_ppm=4)
+    from_peer = hear(rng, sounding(peers), back, snr_db, lead=900, offset=-2e-3, clock_ppm=-4)
+    ratios = chains(rx, FREQUENCIES) / chains(tx, FREQUENCIES)
+    return estimate_channel(to_peer, antennas), estimate_channel(from_peer, peers), ratios / ratios[:, :1]
+
+
+@pytest.mark.parametrize(("antennas", "peers"), [(2, 1), (2, 2), (3, 3)])
+def test_a_peer_calibrates_a_node_despite_their_offsets_of_carrier_and_time(antennas, peers):
+    used = np.abs(FREQUENCIES) < 0.42
+    for seed in range(3):
+        *channels, truth = pair(seed, antennas, peers, 30)
+        result = calibrate_with_peer(*channels)
+        assert (result[:, 0] == 1).all()
+        assert error_db(result[used, 1:], truth[used, 1:]) < -36
+
+
+def test_soundings_of_a_channel_that_changed_between_them_are_refused():
+    with pytest.raises(SoundingError, match="do not show one channel"):
+        calibrate_with_peer(*pair(0, 2, 2, 30, moved=True)[:2])
+    with pytest.raises(ValueError, match="not one link's two ways"):
+        calibrate_with_peer(np.ones((256, 1, 2)), np.ones((256, 1, 2)))

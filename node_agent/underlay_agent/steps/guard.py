@@ -1,6 +1,9 @@
 """When a null cannot be trusted. Each check raises NoNullError with the reason."""
 
+import math
+
 from underlay_phy import NoNullError
+from underlay_phy.null_ageing import Decay
 from underlay_proto.agent.v1.steps_pb2 import Guard
 from underlay_proto.clock import NS_PER_S
 
@@ -26,3 +29,17 @@ def check_depth(guard: Guard, depth_db: float, first_depth_db: float) -> None:
         )
     if not depth_db >= guard.min_depth_db:
         raise NoNullError(f"the null is only {depth_db:.0f} dB deep against what was overheard")
+
+
+def check_lifetime(guard: Guard, decay: Decay, age_s: float, depth_db: float) -> None:
+    """Whether a null that is `depth_db` deep when it is made will hold until it is `age_s` old."""
+    least_depth_db = max(depth_db - _MOST_LOSS_DB, guard.min_depth_db)
+    allowed_share = max(10 ** (-least_depth_db / 10) - 10 ** (-depth_db / 10), 0)
+    if (share := decay.leak_share(age_s)) > allowed_share:
+        aged_db = max(-10 * math.log10(share + 10 ** (-depth_db / 10)), 0)
+        raise NoNullError(
+            f"the null would be too old: the channel is moving, and at an age of {1e3 * age_s:.0f} ms, when "
+            f"the burst ends, its depth would have fallen from {depth_db:.0f} to {aged_db:.0f} dB. It lasts "
+            f"about {1e3 * decay.lifetime_s(allowed_share):.1f} ms; shorten secondary.turnaround_s and "
+            "measure.burst_s, or measure in a stiller room"
+        )

@@ -13,6 +13,7 @@ from underlay_agent.steps.beamformer import Beamformer
 from underlay_agent.steps.supervision import supervised
 from underlay_agent.steps.traffic import payloads
 from underlay_phy import NoNullError
+from underlay_phy.null_ageing import null_decay
 from underlay_phy.precoders import Beam
 from underlay_phy.wifi import encode
 from underlay_proto.agent.v1.steps_pb2 import Step
@@ -45,7 +46,9 @@ class SendFrames(Sending):
         try:
             if self._order.HasField("guard"):
                 guard.check_ages(self._order.guard, allowed_ns, self._beamformer.calibration_age_ns(start_ns))
-            train = supervised(self._beamformer.name, self.count, lambda: self._train(self._beam(overheard)))
+            train = supervised(
+                self._beamformer.name, self.count, lambda: self._train(self._beam(overheard, start_ns))
+            )
             self.send(start_ns, train)
             self.result.frames_sent.frames = len(self._packets)
         except NoNullError as error:
@@ -53,7 +56,7 @@ class SendFrames(Sending):
             self.result.frames_sent.silent_because = str(error) or "the precoder found no null"
         self.result.slack_s = allowed_ns / NS_PER_S - (time.perf_counter() - began_s)
 
-    def _beam(self, overheard: Samples) -> Beam:
+    def _beam(self, overheard: Samples, start_ns: int) -> Beam:
         order = self._order
         held = self.setup.beam if order.hold_beam else None
         beam = held.beam if held else self._beamformer.design(overheard, len(self._overheard))
@@ -61,9 +64,19 @@ class SendFrames(Sending):
             depth_db = self._beamformer.depth_db(beam, self._packets[0], overheard)
             if order.HasField("guard"):
                 guard.check_depth(order.guard, depth_db, held.depth_db if held else depth_db)
+                self._check_lifetime(beam, depth_db, start_ns + self.plan.duration_ns)
             if order.hold_beam and not held:
                 self.setup.beam = HeldBeam(beam, depth_db)
         return beam
+
+    def _check_lifetime(self, beam: Beam, depth_db: float, until_ns: int) -> None:
+        frame = self._beamformer.precoded(beam, self._packets[0])
+        calibration = self.setup.calibration if self._order.use_calibration else None
+        for heard in self._overheard:
+            ratio = calibration.ratio if calibration else None
+            decay = null_decay(frame, [(0.0, heard.samples())], self.sample_rate_hz, ratio)
+            age_ns = until_ns - heard.end_ns + heard.plan.duration_ns // 2
+            guard.check_lifetime(self._order.guard, decay, age_ns / NS_PER_S, depth_db)
 
     def _train(self, beam: Beam) -> Samples:
         """(antennas, samples) of all the frames, each at its place."""

@@ -1,11 +1,13 @@
 """What a precoder is, what it may know, and the two kinds of beam."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
-from underlay_phy import planar
 from underlay_phy.arrays import Complex
 from underlay_phy.wifi import Packet, ofdm
 
@@ -79,12 +81,17 @@ class FilterBeam:
     delay_samples: int = 0  # where the frame starts in the output
 
     def apply(self, packet: Packet) -> Complex:
-        antennas, tail = len(self.taps), self.taps.shape[1] - 1
-        frame = np.empty((1, 2, len(packet.samples) + 2 * tail))
-        planar.load(packet.samples[None], -tail, frame)
-        sent = np.empty((antennas, 2, len(packet.samples) + tail))
-        taps = np.ascontiguousarray(self.taps[:, None], np.complex128)
-        planar.filter_into(frame, taps, np.zeros(antennas, np.complex128), tail, sent)
-        samples = np.empty((antennas, sent.shape[2]), np.complex64)
-        samples.real, samples.imag = sent[:, 0], sent[:, 1]
-        return samples
+        """Convolves by overlap and save, which costs the same however many taps there are."""
+        tail, size = self.taps.shape[1] - 1, self._responses.shape[2]
+        length, step = len(packet.samples) + tail, size - tail
+        padded = np.zeros(-(-length // step) * step + tail, np.complex64)
+        padded[tail : tail + len(packet.samples)] = packet.samples
+        spectra = fft.fft(sliding_window_view(padded, size)[::step]) * self._responses
+        blocks = fft.ifft(spectra, overwrite_x=True)[:, :, tail:]
+        return np.ascontiguousarray(blocks.reshape(len(self.taps), -1)[:, :length])
+
+    @cached_property
+    def _responses(self) -> Complex:
+        """(antennas, 1, bins), on enough bins that the overlap is a small share of them."""
+        size = max(512, 2 ** int(np.ceil(np.log2(4 * self.taps.shape[1]))))
+        return fft.fft(self.taps, size).astype(np.complex64)[:, None]

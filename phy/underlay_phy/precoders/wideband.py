@@ -7,7 +7,7 @@ from scipy import fft
 
 from underlay_phy.arrays import Complex, Real
 from underlay_phy.precoders import covariance
-from underlay_phy.precoders.base import Beam, FilterBeam, Knowledge, NoNullError
+from underlay_phy.precoders.base import FilterBeam, Knowledge, NoNullError
 from underlay_phy.precoders.dimensions import (
     SURE_CONTRAST_DB,
     checked_overheard,
@@ -50,7 +50,7 @@ class WidebandPrecoder:
     It needs no count of the primary's antennas, since it avoids every direction that stands out of the noise.
     """
 
-    def design(self, knowledge: Knowledge) -> Beam:
+    def design(self, knowledge: Knowledge) -> FilterBeam:
         heard, frequencies = covariance.spectral_covariance(checked_overheard(knowledge))
         delays, density = _tables(float(frequencies[0]))
         overall = np.einsum("k,kmn->nm", density, heard)

@@ -13,6 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from underlay_emulator import chain_kernels, link
 from underlay_emulator.bursts import Burst
 from underlay_emulator.clock import AirClock
 from underlay_emulator.errors import AirError, LateError, StoppedError
@@ -22,7 +23,7 @@ from underlay_emulator.schedule import Schedule
 from underlay_emulator.settings import EmulatorSettings
 from underlay_proto.limits import MAX_ANTENNAS, MAX_ROUND_SAMPLES
 
-__all__ = ["Air", "AirError", "Burst", "ChainTuning", "LateError", "StoppedError"]
+__all__ = ["Air", "AirError", "Burst", "ChainTuning", "LateError", "StoppedError", "warm_up"]
 
 MOST_NODES = 64
 
@@ -31,6 +32,12 @@ _LATEST_NS = 10**15
 _LARGEST_SAMPLE = 1e3
 _LONGEST_MOVE_M = 10.0
 _SLICE = 2**15
+
+
+def warm_up() -> None:
+    """Compile the air's kernels, or load them from Numba's cache."""
+    chain_kernels.warm_up()
+    link.warm_up()
 
 
 class Air:
@@ -42,6 +49,7 @@ class Air:
     def __init__(self, antennas: Mapping[str, int], slowdown: float | None = None) -> None:
         if not 1 <= len(antennas) <= MOST_NODES or not all(1 <= n <= MAX_ANTENNAS for n in antennas.values()):
             raise ValueError(f"the air takes 1 to {MOST_NODES} nodes, each with 1 to {MAX_ANTENNAS} antennas")
+        warm_up()
         self.antennas = dict(antennas)
         self.slowdown = slowdown
         self.clock = AirClock(slowdown)

@@ -27,7 +27,7 @@ class Burst(NamedTuple):
     power_dbm: float
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Stream:
     """Samples that follow each other without a gap, on the sample clock that started at `start_ns`."""
 
@@ -45,14 +45,17 @@ class Stream:
         return tuning == self.tuning and abs(start_ns - self.end_ns) <= 1
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Transmission(Stream):
-    pieces: deque[tuple[int, Samples]] = field(default_factory=deque)
+    pieces: list[tuple[int, Samples]] = field(default_factory=list)
     """Each piece's first sample, and its signal at the antennas."""
     energy: float = 0.0
 
     def read(self, first: int, count: int) -> Samples:
-        """(antennas, count), with zeros before the start and after the end."""
+        """(antennas, count), with zeros before the start and after the end. It may be a view."""
+        for offset, piece in self.pieces:
+            if offset <= first and first + count <= min(offset + piece.shape[1], self.count):
+                return piece[:, first - offset : first - offset + count]
         signal = np.zeros((len(self.antennas), count), np.complex64)
         for offset, piece in self.pieces:
             begin, end = max(first, offset), min(first + count, offset + piece.shape[1], self.count)
@@ -62,14 +65,14 @@ class Transmission(Stream):
 
     def excerpt(self, first: int, end: int) -> "Transmission":
         """A copy that ends at sample `end`, and that later pieces and cuts leave alone."""
-        pieces = deque((at, piece) for at, piece in self.pieces if at < end and at + piece.shape[1] > first)
+        pieces = [(at, piece) for at, piece in self.pieces if at < end and at + piece.shape[1] > first]
         return Transmission(
             self.node, self.antennas, self.tuning, self.start_ns, min(end, self.count), pieces
         )
 
 
 def _energy(signal: Samples) -> float:
-    return float(np.square(np.abs(signal)).sum())
+    return float(np.vdot(signal, signal).real)
 
 
 def _charge(signal: Samples) -> int:
@@ -122,15 +125,19 @@ class BurstStore:
                     stream.energy += _energy(piece)
         self.live = [stream for stream in self.live if stream.pieces]
 
-    def forget(self, stale_ns: int, needed_ns: int) -> None:
-        """Free samples from before `stale_ns`, and when short of room, any from before `needed_ns`."""
+    def forget(self, stale_ns: int, needed_ns: int, in_round: bool) -> None:
+        """Free samples from before `stale_ns`, and when short of room, any from before `needed_ns`.
+
+        In a round the air knows what its receivers may still need, so it keeps less for the unforeseen.
+        """
+        kept_bytes = _KEPT_BYTES // 8 if in_round else _KEPT_BYTES
         for stream in self.live:
             while stream.pieces:
                 offset, piece = stream.pieces[0]
                 end_ns = stream.start_ns + stream.tuning.duration_ns(offset + piece.shape[1])
-                if end_ns >= (needed_ns if self._bytes > _KEPT_BYTES else min(stale_ns, needed_ns)):
+                if end_ns >= (needed_ns if self._bytes > kept_bytes else min(stale_ns, needed_ns)):
                     break
-                stream.pieces.popleft()
+                stream.pieces.pop(0)
                 self._bytes -= _charge(piece)
                 self.forgotten_until_ns = max(self.forgotten_until_ns or 0, end_ns)
         self.live = [stream for stream in self.live if stream.pieces]

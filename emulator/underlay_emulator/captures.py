@@ -87,5 +87,5 @@ class Capture:
             count, since_s = min(step, end - at), at / self._rate_hz
             position = (since_s - lead_s) * tx_rate_hz
             time_s = stream.start_ns / 1e9 + since_s
-            heard = link.carry(sent, stream.antennas, position, time_s, count, fading_offset_s)
-            samples[:, at - self.first : at - self.first + count] += heard
+            heard = samples[:, at - self.first : at - self.first + count]
+            link.carry(sent, stream.antennas, position, time_s, heard, fading_offset_s)

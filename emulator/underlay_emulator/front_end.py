@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from underlay_emulator import profiles
-from underlay_emulator.oscillators import chain_drift, phase_noise_rad
-from underlay_emulator.randomness import Key, generator, phasors, white_noise
+from underlay_emulator.chain_kernels import ChainConstants, receive_chain, transmit_chain, white_noise
+from underlay_emulator.oscillators import chain_drift, low_pass_noise
+from underlay_emulator.randomness import Key, generator, phasors
 from underlay_proto.clock import duration_of, samples_in
 
 Samples = NDArray[np.complex64]
@@ -102,31 +103,29 @@ class FrontEnd:
 
     def radiate(self, signal: Samples, antenna: int, tuning: ChainTuning, start_ns: int) -> None:
         """Take one antenna's samples through converter, mixer, synthesiser, gain and amplifier, in place."""
-        chain = self._chain("tx", antenna, tuning)
-        self._digitise(signal)
-        _mix(signal, chain)
-        self._add_phase_noise(signal, "tx", antenna, tuning, samples_in(start_ns, tuning.sample_rate_hz))
+        profile = self._profile
         scale = 10 ** (profiles.full_scale_dbm(tuning.gain_db) / 20)
-        signal *= scale * chain.gain * self._drift("tx", antenna, start_ns)
-        if "compression" in self._profile.flaws:
-            # Rapp's solid-state amplifier, with a smoothness of 2.
-            drive = np.square(np.abs(signal)) * np.float32(10 ** (-self._profile.saturation_dbm / 10))
-            signal *= 1 / np.sqrt(np.sqrt(1 + np.square(drive)))
+        first = samples_in(start_ns, tuning.sample_rate_hz)
+        transmit_chain(
+            signal.view(np.float32),
+            *self._phase_noise("tx", antenna, tuning, first, len(signal)),
+            self._constants("tx", antenna, tuning, scale * self._drift("tx", antenna, start_ns)),
+            np.float32(("compression" in profile.flaws) * 10 ** (-profile.saturation_dbm / 10)),
+        )
 
     def capture(self, signal: Samples, antenna: int, tuning: ChainTuning, start_ns: int, first: int) -> None:
         """Turn one antenna's signal into samples, in place. It begins `first` samples after `start_ns`."""
-        chain = self._chain("rx", antenna, tuning)
         since_zero = samples_in(start_ns, tuning.sample_rate_hz) + first
-        self._add_phase_noise(signal, "rx", antenna, tuning, since_zero)
         scale = 10 ** (-profiles.rx_full_scale_dbm(tuning.gain_db) / 20)
-        signal *= scale * chain.gain * self._drift("rx", antenna, start_ns + tuning.duration_ns(first))
-        if "noise" in self._profile.flaws:
-            noise_mw = 10 ** (profiles.noise_dbm_per_hz(tuning.gain_db) / 10) * tuning.sample_rate_hz
-            noise = white_noise((*self._noise_key, "noise", antenna, start_ns), first, len(signal))
-            noise *= scale * noise_mw**0.5
-            signal += noise
-        _mix(signal, chain)
-        self._digitise(signal)
+        drift = self._drift("rx", antenna, start_ns + tuning.duration_ns(first))
+        noise_mw = 10 ** (profiles.noise_dbm_per_hz(tuning.gain_db) / 10) * tuning.sample_rate_hz
+        receive_chain(
+            signal.view(np.float32),
+            *self._phase_noise("rx", antenna, tuning, since_zero, len(signal)),
+            self._constants("rx", antenna, tuning, scale * drift),
+            white_noise((*self._noise_key, "noise", antenna, start_ns), first, len(signal)).view(np.float32),
+            np.float32(("noise" in self._profile.flaws) * scale * noise_mw**0.5),
+        )
 
     def _chain(self, direction: Direction, antenna: int, tuning: ChainTuning) -> _Chain:
         dc_dbfs = self._profile.carrier_leak_dbfs if direction == "tx" else self._profile.rx_dc_dbfs
@@ -135,29 +134,29 @@ class FrontEnd:
     def _drift(self, direction: Direction, antenna: int, time_ns: int) -> complex:
         return chain_drift((*self._key, direction, antenna), time_ns) if self._drifts else 1
 
-    def _add_phase_noise(
-        self, signal: Samples, direction: Direction, antenna: int, tuning: ChainTuning, first: int
-    ) -> None:
-        if "phase_noise" not in self._profile.flaws:
-            return
-        span = (tuning.frequency_hz, tuning.sample_rate_hz, first, len(signal))
-        phase_rad = phase_noise_rad(self._profile.reference_jitter, self._noise_key, *span)
-        own_key = (*self._noise_key, direction, antenna)
-        phase_rad += phase_noise_rad(self._profile.synthesiser_jitter, own_key, *span)
-        signal *= phasors(phase_rad if direction == "tx" else -phase_rad)
+    def _phase_noise(
+        self, direction: Direction, antenna: int, tuning: ChainTuning, first: int, count: int
+    ) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+        """The node's and the chain's own, each (count,) and of unit variance."""
+        profile, span = self._profile, (tuning.sample_rate_hz, first, count)
+        return (
+            low_pass_noise(profile.reference_jitter.corner_hz, self._noise_key, *span),
+            low_pass_noise(
+                profile.synthesiser_jitter.corner_hz, (*self._noise_key, direction, antenna), *span
+            ),
+        )
 
-    def _digitise(self, signal: Samples) -> None:
-        rails = signal.view(np.float32)
-        if "clipping" in self._profile.flaws:
-            np.clip(rails, -1, 1, out=rails)
-        if "quantisation" in self._profile.flaws:
-            rails *= self._profile.full_scale_steps
-            np.rint(rails, out=rails)
-            rails /= self._profile.full_scale_steps
-
-
-def _mix(signal: Samples, chain: _Chain) -> None:
-    if chain.image:
-        signal += chain.image * signal.conj()
-    if chain.dc:
-        signal += chain.dc
+    def _constants(
+        self, direction: Direction, antenna: int, tuning: ChainTuning, scale: complex
+    ) -> ChainConstants:
+        profile, chain = self._profile, self._chain(direction, antenna, tuning)
+        rad_per_s = ("phase_noise" in profile.flaws) * 2 * np.pi * tuning.frequency_hz
+        return ChainConstants(
+            gain=np.complex64(scale * chain.gain),
+            image=np.complex64(chain.image),
+            dc=np.complex64(chain.dc),
+            limit=np.float32(1 if "clipping" in profile.flaws else np.inf),
+            steps=np.float32(("quantisation" in profile.flaws) * profile.full_scale_steps),
+            common_rad=np.float32(rad_per_s * profile.reference_jitter.rms_s),
+            own_rad=np.float32(rad_per_s * profile.synthesiser_jitter.rms_s),
+        )

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from underlay_emulator.profiles import Jitter
-from underlay_emulator.randomness import Key, generator, key_number, white_noise
+from underlay_emulator.chain_kernels import white_noise
+from underlay_emulator.randomness import Key, generator, key_number
 
 _TABLE_LENGTH = 2**20
 _KNOT_RATE_HZ = 2.5e6
@@ -21,25 +21,21 @@ _WALK_PERIODS_MINUTES = np.geomspace(2, 4000, 40)
 _WANDER_PERIODS_MINUTES = np.geomspace(10, 100, 8)
 
 
-def phase_noise_rad(
-    jitter: Jitter, key: Key, carrier_hz: float, rate_hz: float, first: int, count: int
-) -> NDArray[np.float32]:
-    """The phase error of the oscillator that `key` names, at samples first to first + count.
+def low_pass_noise(corner_hz: float, key: Key, rate_hz: float, first: int, count: int) -> NDArray[np.float32]:
+    """Samples first to first + count of the noise that `key` names: unit variance, and flat to the corner.
 
     Every oscillator reads its own stretch of one long cyclic record, which costs far less than
-    filtering fresh noise.
+    filtering fresh noise. The result may be a view of that record, so leave it unchanged.
     """
-    table = _unit_phase_noise(jitter.corner_hz, rate_hz)
+    table = _noise_record(corner_hz, rate_hz)
     start = (key_number(*key) + first) % len(table)
     if start + count <= len(table):
-        stretch = table[start : start + count]
-    else:
-        stretch = table.take(np.arange(start, start + count), mode="wrap")
-    return stretch * np.float32(2 * np.pi * carrier_hz * jitter.rms_s)
+        return table[start : start + count]
+    return table.take(np.arange(start, start + count), mode="wrap")
 
 
 @lru_cache(maxsize=12)
-def _unit_phase_noise(corner_hz: float, rate_hz: float) -> NDArray[np.float32]:
+def _noise_record(corner_hz: float, rate_hz: float) -> NDArray[np.float32]:
     """Unit variance and a single-pole spectrum. Made at a low rate, as little lies beyond 1 MHz."""
     step = 2 ** max(0, int(np.log2(rate_hz / _KNOT_RATE_HZ)))
     knot_count = _TABLE_LENGTH // step

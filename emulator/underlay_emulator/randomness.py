@@ -29,16 +29,3 @@ def phasors(angles_rad: ArrayLike) -> NDArray[np.complex64]:
 def turns(cycles: NDArray[np.float64]) -> NDArray[np.complex64]:
     """exp(j2π·cycles), for any number of cycles."""
     return phasors(2 * np.pi * (cycles - np.rint(cycles)))
-
-
-def white_noise(key: Key, first: int, count: int) -> NDArray[np.complex64]:
-    """Samples first to first + count of the endless unit-power Gaussian noise that `key` names.
-
-    Box–Muller takes exactly one 64-bit draw for each sample, so the generator can jump to any of them.
-    """
-    source = np.random.PCG64(key_number(*key))
-    source.advance(first)
-    uniform = (source.random_raw(count).view(np.uint32) >> 1).view(np.int32).astype(np.float32)
-    noise = phasors(uniform[1::2] * np.float32(2 * np.pi / 2**31))
-    noise *= np.sqrt(np.abs(np.log((uniform[::2] + np.float32(0.5)) * np.float32(2**-31))))
-    return noise

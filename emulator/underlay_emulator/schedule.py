@@ -16,6 +16,8 @@ from underlay_proto.clock import FOREVER_NS
 
 _PACED_MEMORY_NS = 10**9
 _LONGEST_REACH_NS = reach_ns(SAMPLE_RATE_RANGE_HZ[0], SAMPLE_RATE_RANGE_HZ[0])
+# A radio's calls come in order of time, but its antennas may be this far out of step.
+_DISORDER_NS = 10**8
 _MOST_WAITING = 20_000
 
 _Work = TypeVar("_Work")
@@ -45,10 +47,14 @@ class Schedule:
         self._listening: dict[tuple[str, tuple[int, ...]], Stream] = {}
         self._settled_ns = 0
         self._round_start_ns = FOREVER_NS
+        # For each node in the round, the start of its latest burst or capture.
+        self._progress_ns: dict[str, int] = {}
 
     def promise_silence(self, node: str, until_ns: int, now_ns: int) -> None:
-        if until_ns < FOREVER_NS == min(self._promises_ns.values()) and not self._paced:
-            self._round_start_ns = now_ns
+        if until_ns < FOREVER_NS and not self._paced:
+            if min(self._promises_ns.values()) == FOREVER_NS:
+                self._round_start_ns, self._progress_ns = now_ns, {}
+            self._progress_ns.setdefault(node, self._round_start_ns)
         self._promises_ns[node] = until_ns
 
     def add_burst(
@@ -68,6 +74,7 @@ class Schedule:
             )
         self._make_room(signal, now_ns)
         self.bursts.add(node, antennas, tuning, start_ns, signal)
+        self._note_progress(node, start_ns)
         sending = Sending(node, antennas, start_ns + tuning.duration_ns(signal.shape[1]))
         if self._paced:
             self._sendings.append(sending)
@@ -89,6 +96,7 @@ class Schedule:
         capture = Capture(self.scene, stream, stream.count, count)
         stream.count += count
         self._captures.append(capture)
+        self._note_progress(node, start_ns)
         self.captured_until_ns = max(self.captured_until_ns, capture.end_ns)
         return capture
 
@@ -130,10 +138,16 @@ class Schedule:
 
     def _make_room(self, signal: Samples, now_ns: int) -> None:
         needed_ns = min([now_ns, *(capture.true_start_ns for capture in self._captures)])
-        if self.bursts.has_room(signal):
-            # In virtual time a slow receiver may yet ask for any part of the round under way.
-            needed_ns = min(needed_ns, self._round_start_ns)
-        self.bursts.forget(now_ns - _PACED_MEMORY_NS if self._paced else 0, needed_ns - 2 * _LONGEST_REACH_NS)
+        if self._progress_ns and self.bursts.has_room(signal):
+            # In virtual time the slowest node may yet ask for any part of the round that it has not reached.
+            slowest_ns = min(self._progress_ns.values()) - _DISORDER_NS
+            needed_ns = min(needed_ns, max(self._round_start_ns, slowest_ns))
+        stale_ns = now_ns - _PACED_MEMORY_NS if self._paced else 0
+        self.bursts.forget(stale_ns, needed_ns - 2 * _LONGEST_REACH_NS, in_round=bool(self._progress_ns))
+
+    def _note_progress(self, node: str, start_ns: int) -> None:
+        if node in self._progress_ns:
+            self._progress_ns[node] = start_ns
 
     def _job(self, capture: Capture) -> Callable[[], Samples]:
         sources = capture.sources(self.bursts.live, capture.true_end_ns if self._paced else capture.end_ns)

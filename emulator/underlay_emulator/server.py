@@ -34,7 +34,8 @@ class AirServer:
         self.air = Air(antennas, slowdown)
         self._threads = ThreadPoolExecutor(len(antennas) + _SPARE_THREADS, "air-server")
         self._server = grpc.server(self._threads, options=_OPTIONS)
-        air_pb2_grpc.add_RadioServiceServicer_to_server(RadioService(self.air), self._server)
+        self.radios = RadioService(self.air)
+        air_pb2_grpc.add_RadioServiceServicer_to_server(self.radios, self._server)
         control_pb2_grpc.add_ControlServiceServicer_to_server(_ControlService(self.air), self._server)
         try:
             port = self._server.add_insecure_port(listen)

@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 from underlay_agent.server import AgentServer
 from underlay_emulator.server import AirServer
 from underlay_proto.agent_settings import AgentSettings, EmulatedRadioSettings
+from underlay_proto.air.local import serving_locally
 
 
 @contextmanager
@@ -20,7 +21,7 @@ def embedded_testbed(
     antennas: Mapping[str, int], slowdown: float | None = None
 ) -> Iterator[tuple[str, dict[str, int]]]:
     """On free ports. Gives the air's address, and each node's port."""
-    with AirServer(dict(antennas), slowdown=slowdown) as air:
+    with AirServer(dict(antennas), slowdown=slowdown) as air, serving_locally(air.address, air.radios.Drive):
         agents = [
             AgentSettings(
                 name=name, listen="127.0.0.1:0", radio=EmulatedRadioSettings(antennas=count), air=air.address

@@ -28,7 +28,9 @@ from underlay_emulator.room import LIGHT_M_PER_S, Paths
 from underlay_emulator.settings import EmulatorSettings
 from underlay_proto.clock import FOREVER_NS
 
-RATES_HZ = st.sampled_from([1e6, 5e6, 100e6 / 7, 10e6, 20e6, 25e6, 30.72e6])
+RATES_HZ = st.sampled_from([1e6, 5e6, 5.0002e6, 5.01e6, 100e6 / 7, 10e6, 20e6, 25e6, 30.72e6]) | st.floats(
+    1e6, 30e6
+)
 
 
 def flat_chains(offsets_hz):
@@ -49,7 +51,8 @@ def test_a_link_equals_the_sum_over_its_paths(tx_hz, rx_hz, clock_error, doppler
     source = Transmission("a", (0,), tx(), 0, signal.shape[1], [(0, signal)])
 
     link = Link(paths, (tx_hz, rx_hz), gap_hz, (flat_chains, flat_chains))
-    heard = link.carry(source, (0,), position, time_s, count)
+    heard = np.zeros((1, count), np.complex64)
+    link.carry(source, (0,), position, time_s, heard)
 
     elapsed_s = np.arange(count)[:, None] / rx_hz
     delayed_s = position / tx_hz + elapsed_s - paths.delays_s

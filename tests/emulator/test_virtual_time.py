@@ -2,17 +2,23 @@
 
 import random
 import time
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing
 from types import NoneType
 
 import numpy as np
 import pytest
 
 from tests.emulator.bench import NODES, error_db, noise, only, power_db, tone
-from tests.emulator.served import served
+from tests.emulator.served import TUNING, served
 from underlay_agent.radios.base import RadioError, TransientRadioError
+from underlay_agent.radios.emulated import EmulatedRadio
 from underlay_emulator import bursts
+from underlay_emulator.air import Air, ChainTuning
+from underlay_emulator.server import AirServer
 from underlay_emulator.settings import EmulatorSettings
+from underlay_emulator.testbed import embedded_testbed
 from underlay_proto.clock import FOREVER_NS
 
 MS = 10**6
@@ -175,3 +181,51 @@ def test_sixty_four_nodes_with_eight_antennas_share_one_air():
         lab.su47.transmit(0, noise(8, 1000, rms=0.03), range(8)).result(30)
         lab.pu15.transmit(0, noise(8, 1000, rms=0.03), range(8)).result(30)
         assert power_db(lab.su48.receive(0, 1000, range(8)).result(30)) > -60
+
+
+def test_a_long_round_keeps_only_what_its_slowest_node_may_need(monkeypatch):
+    monkeypatch.setattr(bursts, "_KEPT_BYTES", 200_000)
+    samples, tuning = noise(1, 5000), ChainTuning(2.48e9, 5e6, 15)
+    with Air(NODES) as air:
+        for node in ("pu1", "su2"):
+            air.promise_silence(node, 0)
+        air.promise_silence("su2", FOREVER_NS)
+
+        def cycle(number, behind):
+            air.transmit("pu1", [0], number * 20 * MS, samples, tuning)
+            air.promise_silence("pu1", (number + 1) * 20 * MS)
+            if number >= behind:
+                heard = air.receive("su2", [0], (number - behind) * 20 * MS, 5000, tuning).result(30)
+                assert power_db(heard) > -70
+
+        for number in range(40):
+            cycle(number, behind=20)
+        tracemalloc.start()
+        for number in range(40, 340):
+            cycle(number, behind=20)
+        held_bytes = tracemalloc.get_traced_memory()[0]
+        tracemalloc.stop()
+    assert held_bytes < 40 * samples.nbytes
+
+
+def test_the_short_cut_within_a_process_gives_what_grpc_gives():
+    def exchange(address):
+        with (
+            closing(EmulatedRadio(address, "pu1")) as sender,
+            closing(EmulatedRadio(address, "su1")) as radio,
+        ):
+            for each in (sender, radio):
+                each.configure(TUNING)
+            sender.transmit(0, noise(1, 70_000), [0]).result(30)
+            heard = radio.receive(0, 70_000, [0, 1]).result(30)
+        with (
+            closing(EmulatedRadio(address, "pu1")) as again,
+            closing(EmulatedRadio(address, "x")) as stranger,
+        ):
+            assert again.describe().antennas == 1
+            with pytest.raises(RadioError, match="no node named 'x'"):
+                stranger.describe()
+        return heard
+
+    with embedded_testbed(NODES) as (address, _), AirServer(NODES) as apart:
+        assert np.array_equal(exchange(address), exchange(apart.address))

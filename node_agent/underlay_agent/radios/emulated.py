@@ -1,4 +1,4 @@
-"""A radio on the emulated air. It is a plain gRPC client, so it can learn no more than a real one."""
+"""A radio on the emulated air. It speaks only the radio service, so it learns no more than a real one."""
 
 import itertools
 import threading
@@ -14,6 +14,7 @@ import numpy as np
 
 from underlay_agent.radios.base import RadioError, Samples, TransientRadioError, Tuning, failed
 from underlay_proto.agent.v1.radio_pb2 import Finding, RadioInfo
+from underlay_proto.air.local import local_drive
 from underlay_proto.air.samples import CHANNEL_OPTIONS, Assembly, to_chunks
 from underlay_proto.air.v1 import air_pb2, air_pb2_grpc
 from underlay_proto.air.v1.air_pb2 import DriveRequest, DriveResponse
@@ -84,7 +85,9 @@ class EmulatedRadio:
     def close(self) -> None:
         with self._lock:
             self._closed = True
-        self.stop()
+        if session := self._session:
+            session.stop()
+            session.hang_up()
         self._channel.close()
 
     def _ask(self, request: DriveRequest) -> DriveResponse:
@@ -115,7 +118,8 @@ class _Session:
         self._waiting: dict[int, tuple[Future[Any], Assembly | None]] = {}
         self._bursts: set[int] = set()
         self.greeting = self.submit([DriveRequest(attach=air_pb2.Attach(node=node))])
-        self._call = air_pb2_grpc.RadioServiceStub(channel).Drive(self._requests())
+        drive = local_drive(address) or air_pb2_grpc.RadioServiceStub(channel).Drive
+        self._call: Iterator[DriveResponse] = drive(self._requests())
         threading.Thread(target=self._listen, name=f"{node}-radio", daemon=True).start()
 
     def submit(self, requests: list[DriveRequest], capture: Assembly | None = None) -> Future[Any]:
@@ -149,6 +153,13 @@ class _Session:
         try:
             stopped.exception(_STOP_TIMEOUT_S)
         except TimeoutError:
+            self.hang_up()
+
+    def hang_up(self) -> None:
+        with self._changed:
+            self.ending = self.ending or TransientRadioError(f"the radio has left the air at {self._address}")
+            self._changed.notify()
+        if isinstance(self._call, grpc.RpcContext):
             self._call.cancel()
 
     def _requests(self) -> Iterator[DriveRequest]:

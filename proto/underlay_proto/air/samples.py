@@ -12,7 +12,7 @@ CHANNEL_OPTIONS = [
 ]
 """For a client of the air: no proxy, a connection of its own, and a quick return after a restart."""
 
-_CHUNK_BYTES = 2**20
+_CHUNK_BYTES = 2**18
 _WIRE_TYPE = np.dtype("<c8")
 
 
@@ -27,12 +27,19 @@ class Assembly:
 
     def __init__(self, antennas: int, count: int) -> None:
         self._shape = (antennas, count)
-        self._octets = bytearray()
+        self._octets: NDArray[np.uint8] | None = None
         self.missing_bytes = antennas * count * _WIRE_TYPE.itemsize
 
     def add(self, chunk: bytes) -> None:
-        self._octets += chunk
+        """A chunk too many leaves `missing_bytes` below 0."""
+        if self._octets is None:
+            self._octets = np.empty(self.missing_bytes, np.uint8)
+        first = len(self._octets) - self.missing_bytes
         self.missing_bytes -= len(chunk)
+        if self.missing_bytes >= 0:
+            self._octets[first : first + len(chunk)] = np.frombuffer(chunk, np.uint8)
 
     def samples(self) -> NDArray[np.complex64]:
-        return np.frombuffer(self._octets, _WIRE_TYPE).reshape(self._shape)
+        if self._octets is None or self.missing_bytes:
+            raise ValueError("the samples are not as many as announced")
+        return self._octets.view(_WIRE_TYPE).reshape(self._shape)

@@ -4,12 +4,15 @@ Scalars stay text, and the settings models give them their types. So YAML's own 
 (`no` is false, `010` is 8, `1e6` is text) never apply.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import yaml
 
+from underlay.config.decimal_commas import ADVICE, doubtful_number
 from underlay.errors import InputError
 
 MAX_NESTING = 16
@@ -18,6 +21,9 @@ MAX_VALUES = 100_000
 _TOO_DEEP = f"nested deeper than the limit of {MAX_NESTING} levels"
 _NULLS = {"", "~", "null"}
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_DOTTED = re.compile(r"[a-z_][\w-]*(\.[\w-]+)+")
+# Their keys have dots of their own: a setting's whole name, or an interface such as eth0.100.
+_FLAT_SECTIONS = ("sweep", "radio_interfaces")
 
 KeyPath = tuple[str, ...]
 
@@ -43,6 +49,30 @@ def with_value(data: Any, path: KeyPath, value: Any) -> Any:
     return section | {path[0]: with_value(section.get(path[0]), path[1:], value)}
 
 
+def key_path(text: str, within: KeyPath = ()) -> KeyPath:
+    """A key as typed, as a path from the section that it is `within`: `secondary.antennas` has two steps."""
+    key = text.strip().lower()
+    if key.startswith("sweep.") and not within:
+        return "sweep", key.removeprefix("sweep.")
+    steps = key.split(".") if _DOTTED.fullmatch(key) else [key]
+    for index, parent in enumerate(["".join(within[-1:]), *steps[:-1]]):
+        if parent in _FLAT_SECTIONS:
+            return *steps[:index], ".".join(steps[index:])
+    return tuple(steps)
+
+
+def _bare_text(event: Any) -> str:
+    return event.value if isinstance(event, yaml.ScalarEvent) and not event.style else ""
+
+
+def _is_tight(before: Any, after: Any) -> bool:
+    """Whether nothing but a comma lies between two values."""
+    return (before.end_mark.line, before.end_mark.column + 1) == (
+        after.start_mark.line,
+        after.start_mark.column,
+    )
+
+
 class _Reader:
     """Builds values from the parser's events, so that it can stop as soon as a limit is passed."""
 
@@ -50,6 +80,7 @@ class _Reader:
         self._document = document
         self._events = events
         self._anchors: dict[str, tuple[Any, int]] = {}
+        self._given: set[KeyPath] = set()
         self._count = 0
 
     def _place(self, event: Any) -> str:
@@ -61,6 +92,7 @@ class _Reader:
     def read(self) -> None:
         for event in self._events:
             if isinstance(event, yaml.NodeEvent):
+                self._given.clear()
                 value = self._value(event, ())
                 if value is not None and self._document.data is not None:
                     raise self._refuse(event, "a second YAML document starts here; keep one to a file")
@@ -91,34 +123,69 @@ class _Reader:
             return None if not event.style and event.value.lower() in _NULLS else event.value
         if isinstance(event, yaml.MappingStartEvent):
             return self._mapping(path)
+        return self._sequence(path)
+
+    def _sequence(self, path: KeyPath) -> list[Any]:
         items: list[Any] = []
-        for item in self._until(yaml.SequenceEndEvent):
+        events = []
+        for event in self._until(yaml.SequenceEndEvent):
             inner = (*path, str(len(items)))
-            self._document.places[inner] = self._place(item)
-            items.append(self._value(item, inner))
+            self._document.places[inner] = self._place(event)
+            items.append(self._value(event, inner))
+            events.append(event)
+        self._refuse_decimal_commas(path, events, [_is_tight(*pair) for pair in pairwise(events)])
         return items
 
+    def _refuse_decimal_commas(self, path: KeyPath, events: list[Any], is_tight: list[bool]) -> None:
+        if any(is_tight) and (number := doubtful_number(list(map(_bare_text, events)), is_tight)):
+            cause = f"{number!r:.40} could be one number with a decimal comma, or two; {ADVICE}"
+            raise self._refuse(events[0], ": ".join(filter(None, [".".join(path), cause])))
+
     def _mapping(self, path: KeyPath) -> dict[str, Any]:
-        own: dict[str, Any] = {}
+        own: dict[KeyPath, Any] = {}
         merged: dict[str, Any] = {}
+        before, inner = None, path
         for event in self._until(yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._refuse(event, "a key must be plain text; if this is a value, put it in quotes")
-            key = event.value.strip().lower()
-            inner = (*path, key)
-            if key in own:
+            following = next(self._events)
+            # In {gain_db: 0,5} YAML sees a key 5 with no value.
+            if before and _is_tight(before, event) and getattr(following, "value", None) == "":
+                self._refuse_decimal_commas(inner, [before, event, following], [True, False])
+            keys = key_path(event.value, path)
+            before, inner = following, (*path, *keys)
+            if inner in self._given and "<<" not in inner:
                 first = self._document.place(inner).rpartition(", ")[2]
                 raise self._refuse(event, f"{'.'.join(inner)}: given twice, first on {first}; remove one")
+            self._given.add(inner)
             self._document.places[inner] = self._place(event)
-            value = self._value(next(self._events), inner)
-            if key != "<<":
-                own[key] = value
+            value = self._value(following, inner)
+            if keys != ("<<",):
+                own[keys] = value
                 continue
             for base in value if isinstance(value, list) else [value]:
                 if not isinstance(base, dict):
                     raise self._refuse(event, "<< can merge only keys and their values")
                 merged = base | merged
-        return merged | own
+        return self._nested(path, merged, own)
+
+    def _nested(self, path: KeyPath, merged: dict[str, Any], own: dict[KeyPath, Any]) -> dict[str, Any]:
+        """`merged`, with each of the mapping's own values at the end of its path."""
+        copied: set[KeyPath] = set()
+        for keys in sorted(own, key=len):
+            section, place = merged, self._document.places[*path, *keys]
+            for depth, key in enumerate(keys[:-1], 1):
+                if not isinstance(section.get(key), dict | None):
+                    name = ".".join((*path, *keys[:depth]))
+                    raise InputError(f"{place}: {name} has a value already, so it can hold no keys")
+                # An alias may share the section with another place.
+                if keys[:depth] not in copied:
+                    section[key] = dict(section.get(key) or {})
+                    copied.add(keys[:depth])
+                    self._document.places.setdefault((*path, *keys[:depth]), place)
+                section = section[key]
+            section[keys[-1]] = own[keys]
+        return merged
 
     def _until(self, end: type[yaml.Event]) -> Iterator[yaml.Event]:
         while not isinstance(event := next(self._events), end):

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from underlay.config.document import Document, with_value
+from underlay.config.paths import located
 from underlay.config.spreadsheet import Record, read_table
 from underlay.errors import InputError
 
@@ -36,7 +37,7 @@ def read_experiment_locations(document: Document, folder: Path) -> None:
     name: Any = document.data["locations"] if runs_all else isinstance(plan, dict) and plan.get("locations")
     if not names_a_table(name):
         return
-    path = folder / Path(name).expanduser()
+    path = located(name, folder)
     records = _by_number(read_table(path, [column for pair in _PLACE_COLUMNS.values() for column in pair]))
     if max(records) > len(records):
         gap = next(number for number in range(1, len(records) + 1) if number not in records)
@@ -51,17 +52,34 @@ def read_experiment_locations(document: Document, folder: Path) -> None:
         document.data["locations"] = f"1-{len(places)}"
 
 
+def _role_columns(records: list[Record], nodes: set[str]) -> dict[str, str]:
+    """The role of each column that is named after a node or mostly names nodes. Others hold notes."""
+    roles = {}
+    for column in records[0].cells.keys() - {"", "location", "prompt"}:
+        cells = [record.cells[column].lower() for record in records if record.cells[column]]
+        role = "_".join(records[0].headings[column].lower().split())
+        if re.fullmatch(r"[ps]u\d+", column):
+            roles[column] = column
+        elif re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,31}", role) and (
+            role in nodes or 2 * sum(cell in nodes for cell in cells) >= len(cells) > 0
+        ):
+            roles[column] = role
+    return dict(sorted(roles.items()))
+
+
 def read_testbed_locations(document: Document, folder: Path) -> None:
     """The table has a column `location`, and any of `prompt` and the roles, such as `su1`."""
     if not names_a_table(name := document.data.get("locations")):
         return
-    locations = {}
-    for number, record in _by_number(read_table(folder / Path(name).expanduser(), ["location"])).items():
-        nodes = {
-            role: node for role, node in record.cells.items() if node and re.fullmatch(r"[ps]u\d+", role)
-        }
+    locations, records = {}, read_table(located(name, folder), ["location"])
+    known = document.data.get("nodes")
+    roles = _role_columns(records, set(known) if isinstance(known, dict) else set())
+    for number, record in _by_number(records).items():
+        nodes = {role: record.cells[column] for column, role in roles.items() if record.cells[column]}
         if not nodes and not record.cells.get("prompt"):
-            raise InputError(f"{record.place}: says nothing; fill in a column named prompt, su1 or su2")
+            raise InputError(
+                f"{record.place}: says nothing; fill in a column named prompt, or one named after a role"
+            )
         locations[str(number)] = {"nodes": nodes, "prompt": record.cells.get("prompt") or None}
         document.places["locations", str(number)] = record.place
     document.data["locations"] = locations

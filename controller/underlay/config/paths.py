@@ -5,14 +5,24 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
+from underlay.errors import InputError
+
 _Value = TypeVar("_Value")
+
+
+def located(name: str | Path, folder: Path) -> Path:
+    """The absolute path of a file that is named from `folder`, with `~` for a home folder."""
+    try:
+        return (folder / Path(name).expanduser()).resolve()
+    except (RuntimeError, ValueError, OSError) as error:
+        raise InputError(f"{str(name)!r:.200} cannot name a file from {folder}: {error}") from None
 
 
 def anchored(value: _Value, folder: Path) -> _Value:
     """A copy in which every path, at any depth, is absolute."""
     result: Any = value
     if isinstance(value, Path):
-        result = (folder / value.expanduser()).resolve()
+        result = located(value, folder)
     elif isinstance(value, BaseModel):
         changed = {key: new for key, old in value if (new := anchored(old, folder)) != old}
         result = value.model_copy(update=changed) if changed else value

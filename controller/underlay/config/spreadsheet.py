@@ -11,6 +11,7 @@ from pathlib import Path
 from underlay.config.text import read_text
 from underlay.errors import InputError
 
+MAX_ROWS, MAX_COLUMNS = 10_000, 256
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_LINES = 50
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,2})?")
@@ -20,6 +21,8 @@ _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,2})?")
 class Record:
     place: str
     cells: dict[str, str]
+    headings: dict[str, str]
+    """Each column's name as it was written."""
 
     def number(self, column: str) -> float:
         """For values under 1000, in which a comma or a point can only be the decimal mark."""
@@ -62,14 +65,18 @@ def read_table(path: Path, needed: Sequence[str]) -> list[Record]:
             missing = [column for column in needed if column not in header]
             # With the wrong delimiter a whole line is one cell, which could pass for a lone column.
             if not missing and (len(header) > 1 or delimiter == _DELIMITERS[-1]):
-                return _records(path, header, number, rows)
+                return _records(path, cells, number, rows)
             fewest_missing = min(fewest_missing, missing or fewest_missing, key=len)
     raise InputError(f"{path}: no header has the column {fewest_missing[0]}; it needs {', '.join(needed)}")
 
 
 def _records(
-    path: Path, header: list[str], header_line: int, rows: Iterator[tuple[int, list[str]]]
+    path: Path, written: list[str], header_line: int, rows: Iterator[tuple[int, list[str]]]
 ) -> list[Record]:
+    header = [_column(cell) for cell in written]
+    if len(header) > MAX_COLUMNS and any(header[MAX_COLUMNS:]):
+        raise InputError(f"{path}, line {header_line}: more columns than the limit of {MAX_COLUMNS}")
+    headings = dict(zip(header, written, strict=True))
     for column in filter(None, header):
         if header.count(column) > 1:
             raise InputError(f"{path}, line {header_line}: two columns are named {column}; remove one")
@@ -84,7 +91,10 @@ def _records(
         words = [_column(cell) for cell in cells]
         # A header that is repeated, or a row of units under it, is no record.
         if words != header and set(words) - {"", "m"}:
-            records.append(Record(place, dict.fromkeys(header, "") | dict(zip(header, cells, strict=False))))
+            filled = dict.fromkeys(headings, "") | dict(zip(header, cells, strict=False))
+            records.append(Record(place, filled, headings))
+        if len(records) > MAX_ROWS:
+            raise InputError(f"{place}: more rows than the limit of {MAX_ROWS:,}")
     if not records:
         raise InputError(f"{path}: there are no rows under the header on line {header_line}")
     return records

@@ -8,10 +8,12 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from underlay.config.document import Document, KeyPath
+from underlay.config.ranges import is_range
 from underlay.errors import InputError
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _MOST_SHOWN = 8
+_SINGLE_VALUE_FAULTS = ("int_type", "float_type", "bool_type", "string_type")
 _RADIO_KINDS = ("usrp", "emulated", "wifi")
 
 
@@ -63,6 +65,10 @@ def _cause(model: type[BaseModel], path: KeyPath, fault: ErrorDetails) -> str:
     if fault["type"].startswith("bool"):
         message = "must be true or false"
     given = fault["input"]
+    is_several = isinstance(given, list) or (isinstance(given, str) and is_range(given))
+    is_single = fault["type"] in _SINGLE_VALUE_FAULTS or message.startswith("must be a number")
+    if is_several and is_single and "sweep" in model.model_fields and not any(map(str.isdigit, path)):
+        return f"takes one value (found {given!r:.60}); to run each of several, put the key under sweep"
     if given is None:
         return f"has no value, and {message}"
     return message if isinstance(given, dict) else f"{message} (found {given!r:.60})"

@@ -69,3 +69,11 @@ def test_a_testbeds_locations_can_come_from_a_table(tmp_path):
     testbed = load_testbed(tmp_path / "lab.yaml")
     assert testbed.locations[1].prompt == "By the door"
     assert [cast_at(location, ["su1"], testbed)["su1"] for location in (1, 2)] == ["su1", "su2"]
+
+
+def test_a_testbeds_table_may_cast_any_role_and_keep_notes(tmp_path):
+    rows = ["Location,Jammer-1,Notes", "1,PU1,su1", "2,pu2,by the door", "3,su1,dusty"]
+    (tmp_path / "marks.csv").write_text("\n".join(rows))
+    (tmp_path / "lab.yaml").write_text(LAB + "locations: marks.csv")
+    locations = load_testbed(tmp_path / "lab.yaml").locations
+    assert [each.nodes for each in locations.values()] == [{"jammer-1": n} for n in ("pu1", "pu2", "su1")]

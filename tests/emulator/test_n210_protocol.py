@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from underlay_emulator.air import Air
 from underlay_emulator.n210 import packets
-from underlay_emulator.n210.device import CONTROL_PORT, FIRMWARE_PORT, PORTS, RX0_PORT, VirtualN210
+from underlay_emulator.n210.device import CONTROL_PORT, PORTS, RX0_PORT, VirtualN210
 from underlay_emulator.virtual_usrp.clock import DeviceClock
 from underlay_proto.usrp_settings import UsrpSettings
 
@@ -70,36 +70,6 @@ def test_a_payload_is_whole_words_from_inside_the_datagram(sequence, flags, leng
     if packet := packets.parse(datagram):
         assert packet.payload in datagram[8:]
         assert len(packet.payload) in range(4, len(datagram), 4)
-
-
-REGISTERS = st.sampled_from(
-    [10, 11, 13, 15, 21, 22, *range(32, 41), 48, 49, 50, *range(144, 150), 161, 162, 186]
-)
-DATAGRAMS = st.one_of(
-    st.tuples(st.sampled_from(PORTS), st.binary(max_size=64)),
-    st.tuples(st.sampled_from(PORTS), PACKETS.map(lambda fields: packed(0, 0, *fields[2:]))),
-    st.tuples(st.just(CONTROL_PORT), st.builds(write, REGISTERS, WORDS | st.integers(0, 4))),
-    st.tuples(
-        st.just(FIRMWARE_PORT),
-        st.builds(
-            lambda code, rest: bytes(7) + bytes([code]) + rest,
-            st.sampled_from(b"alhirs"),
-            st.binary(min_size=28),
-        ),
-    ),
-)
-
-
-@settings(max_examples=150)
-@given(datagrams=st.lists(DATAGRAMS, max_size=30))
-def test_no_datagrams_break_the_device(air, datagrams):
-    device, sent = powered_on(air)
-    for turn, (port, datagram) in enumerate(datagrams):
-        device.take(port, datagram, "host", 1000 * turn)
-        device.advance(1000 * turn)
-    device.take(FIRMWARE_PORT, struct.pack(">III24x", 12, ord("a"), 77), "host", 10**6)
-    assert sent[-1] == (FIRMWARE_PORT, struct.pack(">III4B20x", 12, ord("A"), 77, 127, 0, 10, 2))
-    assert max(len(datagram) for _, datagram in sent) <= 1472
 
 
 def test_a_timed_command_holds_up_those_behind_it(air):

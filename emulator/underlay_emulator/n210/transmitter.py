@@ -12,7 +12,7 @@ from underlay_emulator.n210 import packets
 from underlay_emulator.n210.registers import Registers
 from underlay_emulator.virtual_usrp.faults import Fault
 from underlay_emulator.virtual_usrp.parts import Parts
-from underlay_emulator.virtual_usrp.playout import UNTIMED_DELAY_WALL_S, Playout
+from underlay_emulator.virtual_usrp.playout import MOST_EVENTS, UNTIMED_DELAY_WALL_S, Playout
 
 CLEAR, FORMAT, STREAM_ID, POLICY, TICKS_PER_UPDATE, PACKETS_PER_UPDATE = range(144, 150)
 FLOW, BURST_DONE, UNDERFLOW, SEQUENCE_ERROR, LATE, SEQUENCE_ERROR_IN_BURST = 0, 1, 2, 4, 8, 32
@@ -26,7 +26,7 @@ class Transmitter:
         self._parts, self._send = parts, send
         self._registers, self._tx_chain = registers.words, registers.tx_chain
         self._playout = Playout(parts, 0, ">i2")
-        self._events: deque[tuple[int, int]] = deque()
+        self._events: deque[tuple[int, int]] = deque(maxlen=MOST_EVENTS)
         self._queued: deque[tuple[int, int, int]] = deque()
         """When each packet will have left the queue, its sequence number and its size."""
         self._updated_ns = self._free_ns = 0
@@ -54,7 +54,8 @@ class Transmitter:
         self._free_ns = 0
 
     def take(self, packet: packets.HostPacket, now_ns: int) -> None:
-        if self._registers[CLEAR] & 1 or self._queued_bytes + len(packet.payload) > QUEUE_BYTES:
+        is_full = self._playout.is_full or self._queued_bytes + len(packet.payload) > QUEUE_BYTES
+        if is_full or self._registers[CLEAR] & 1:
             return
         faults = self._parts.faults
         if faults and self._playout.is_in_burst and faults.strikes(Fault.LOST_TX_PACKET):

@@ -11,6 +11,7 @@ from underlay_emulator.virtual_usrp.parts import bits
 
 NOTHING, ADVERTISE, SELECT_PORT, RETURN, DESCRIBE, DESCRIPTION, WRITE, READ, VALUE = range(9)
 CROSSBAR, ENDPOINT, ADAPTER = 1, 2, 3
+LONGEST_HOP = 256
 _HAS_CONTROL, _HAS_DATA, _ONE_INPUT, _ONE_OUTPUT = 1, 1 << 1, 1 << 2, 1 << 8
 _ONE_ADAPTER_PORT = 1 << 8
 
@@ -35,7 +36,8 @@ def transact(
             elif code == READ and node == ENDPOINT:
                 answers.append(Operation(VALUE, endpoints[port - 1].read(address) << 16 | address))
         if any(step.code == RETURN for step in hop):
-            return [*hops[done:-1], hops[-1] + answers]
+            last = hops[-1] + answers
+            return [*hops[done:-1], last] if len(last) <= LONGEST_HOP else None
     return None
 
 

@@ -95,7 +95,9 @@ class RadioBlock:
         return values.get(address, self._registers.get(address, 0)) & chdr.WORD
 
     def write(self, address: int, value: int, now_ns: int) -> None:
-        self._registers[address] = value
+        is_lamp = address in (_RECEIVE_LEDS, _RECEIVE_LEDS + _LEDS_CHANNEL_BYTES)
+        if is_lamp or 0 <= address - CHANNEL_BASE < CHANNELS * self.layout.channel_bytes:
+            self._registers[address] = value
         for channel, captures in enumerate(self.captures):
             if address == self._base("RX", channel) + PACKET_SAMPLES:
                 captures.set_packet_samples(value)

@@ -11,7 +11,7 @@ from underlay_emulator.air import LateError
 from underlay_emulator.rfnoc.chdr import Packet
 from underlay_emulator.virtual_usrp.faults import Fault
 from underlay_emulator.virtual_usrp.parts import Chain, Parts
-from underlay_emulator.virtual_usrp.playout import UNTIMED_DELAY_WALL_S, Playout
+from underlay_emulator.virtual_usrp.playout import MOST_EVENTS, UNTIMED_DELAY_WALL_S, Playout
 
 UNDERFLOW, LATE, BURST_DONE = 1, 2, 3
 
@@ -24,7 +24,7 @@ class BurstPlayer:
     ) -> None:
         self._parts, self._chain, self._report = parts, chain, report
         self._playout = Playout(parts, channel, "<i2")
-        self._events: deque[tuple[int, int]] = deque()
+        self._events: deque[tuple[int, int]] = deque(maxlen=MOST_EVENTS)
         self._free_ns = 0
         self._is_timed: bool | None = None
         """Whether the burst that has begun had a time. It is None between bursts."""
@@ -40,6 +40,8 @@ class BurstPlayer:
 
     def take(self, packet: Packet, now_ns: int) -> int:
         """Returns the air's time at which the packet leaves the endpoint's buffer."""
+        if self._playout.is_full:
+            return now_ns
         is_starved = now_ns > self._free_ns
         if self._playout.is_in_burst and (is_starved or self._parts.faults.strikes(Fault.UNDERFLOW)):
             self._underflow()

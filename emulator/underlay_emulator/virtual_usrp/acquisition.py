@@ -1,6 +1,6 @@
 """A channel's samples on their way from the air to the host's packets."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from concurrent.futures import Future
 from dataclasses import dataclass
 
@@ -13,8 +13,8 @@ from underlay_phy.arrays import Complex
 
 BLOCK_WALL_S = 0.1
 BLOCK_SAMPLES = (8192, 131072)
-BACKLOG_SAMPLES = 2**23
-"""A channel overflows when this many samples wait for the air, or for the host."""
+BACKLOG_SAMPLES, BACKLOG_BLOCKS = 2**23, 1024
+"""A channel overflows when this much waits for the air, or for the host."""
 
 
 @dataclass
@@ -72,8 +72,9 @@ class Acquisition:
         return block
 
 
-def is_backlogged(outbox: Iterable[object]) -> bool:
-    return sum(each.count for each in outbox if isinstance(each, Block)) > BACKLOG_SAMPLES
+def is_backlogged(outbox: Collection[object]) -> bool:
+    samples = sum(each.count for each in outbox if isinstance(each, Block))
+    return samples > BACKLOG_SAMPLES or len(outbox) > BACKLOG_BLOCKS
 
 
 class PacketLoss:

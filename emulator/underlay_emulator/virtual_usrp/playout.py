@@ -11,6 +11,9 @@ from underlay_emulator.virtual_usrp.parts import FULL_SCALE, Chain, Parts
 from underlay_proto.clock import NS_PER_S
 
 PIECE_SAMPLES = 90_000
+MOST_BYTES, PIECE_OVERHEAD_BYTES = 2**21, 256
+"""Twice a device's buffer. Only a host that gets round flow control reaches it."""
+MOST_EVENTS = 2**16
 HAND_OVER_WALL_S = 0.25
 """An unfinished piece goes to the air this long before it is due."""
 UNTIMED_DELAY_WALL_S = 0.05
@@ -34,11 +37,15 @@ class Playout:
         self._antennas = parts.antennas[channel : channel + 1]
         self._pieces: deque[_Piece] = deque()
         self._burst: tuple[int, Chain] | None = None
-        self._count = 0
+        self._count = self._held_bytes = 0
 
     @property
     def is_in_burst(self) -> bool:
         return self._burst is not None
+
+    @property
+    def is_full(self) -> bool:
+        return self._held_bytes + PIECE_OVERHEAD_BYTES * len(self._pieces) > MOST_BYTES
 
     def begin(self, start_ns: int, chain: Chain) -> None:
         self._burst, self._count = (start_ns, chain), 0
@@ -52,6 +59,7 @@ class Playout:
             self._pieces.append(_Piece(piece_ns, chain, chain.shift_phasor(start_ns).conjugate()))
         piece = self._pieces[-1]
         piece.payload += payload
+        self._held_bytes += len(payload)
         piece.complete = len(piece.payload) >= 4 * PIECE_SAMPLES
         self._count += len(payload) // 4
         return start_ns + chain.tuning.duration_ns(self._count)
@@ -66,7 +74,7 @@ class Playout:
         if self._antennas:
             self._parts.air.stop(self._parts.node, self._antennas, receive=False)
         self._pieces.clear()
-        self._burst = None
+        self._burst, self._held_bytes = None, 0
 
     def hand_over(self, now_ns: int) -> Iterator[Exception]:
         """Give the air the pieces that are due soon. Yields its refusals."""
@@ -83,6 +91,7 @@ class Playout:
                 yield error
 
     def _transmit(self, piece: _Piece) -> None:
+        self._held_bytes -= len(piece.payload)
         if self._antennas:
             samples = np.frombuffer(piece.payload, self._wire_type).astype(np.float32).view(np.complex64)
             samples *= piece.phasor * piece.chain.gain / FULL_SCALE

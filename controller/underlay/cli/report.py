@@ -22,11 +22,13 @@ def report(
     Example: `underlay report results/monday results/tuesday --out results/both`
     """
     from underlay.report import write_report
+    from underlay.report.terminal import plain_console
     from underlay.sharing.reproduction.folder import holds_reproduction
 
     if len(folders) == 1 and holds_reproduction(folders[0]):
         from underlay.sharing.reproduction.page import Findings, write_pages
 
-        print(write_pages(Findings.read(folders[0]), out, pdf))
+        page = write_pages(Findings.read(folders[0]), out, pdf)
     else:
-        print(write_report(folders, out, pdf))
+        page = write_report(folders, out, pdf)
+    plain_console().print(str(page), soft_wrap=True)

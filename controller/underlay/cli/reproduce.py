@@ -47,22 +47,18 @@ def reproduce(
         error.args = ("\n".join([*cause, f"Finished points are kept. To continue: {again}"]),)
         raise
     findings = Findings.read(out)
-    _print_table(findings)
-    print(f"Report: {write_pages(findings, pdf=pdf)}")
+    _print_findings(findings, write_pages(findings, pdf=pdf))
     if failed := [name for name, run in findings.runs.items() if run.record.ended != "done"]:
         raise RunError(f"points failed in {', '.join(failed)}\nTo try them again: {again}")
 
 
-def _print_table(findings: "Findings") -> None:
-    from rich import box
-    from rich.table import Column, Table
+def _print_findings(findings: "Findings", page: Path) -> None:
+    from underlay.report.terminal import plain_console, plain_table
 
-    from underlay.report.terminal import plain_console
-
-    numbers = (Column(title, justify="right") for title in ("The paper", "Emulated", "Difference"))
-    table = Table("", *numbers, "", box=box.SIMPLE_HEAD, pad_edge=False)
+    table = plain_table("", ["The paper", "Emulated", "Difference", ""])
     for heading, section in findings.comparisons().items():
         table.add_row(heading, style="bold")
         for each in section:
             table.add_row(f"  {each.name} ({each.unit})", *each.cells, "gap" * each.is_gap)
     plain_console().print(table)
+    plain_console().print(f"Report: {page}", soft_wrap=True)

@@ -30,6 +30,7 @@ class Drawn:
 def _typeset(text: str) -> Markup:
     """With a subscript after a Greek letter, and no line break between a number and its unit."""
     unbroken = re.sub(r"(?<=\d) (?=%|dB|Mb/s|ns\b)", "\N{NO-BREAK SPACE}", str(escape(text)))
+    unbroken = re.sub(r"`([^`]+)`", r"<code>\1</code>", unbroken)
     return Markup(re.sub(r"(?<=[α-ω])_([a-z]+)", r"<sub>\1</sub>", unbroken))
 
 

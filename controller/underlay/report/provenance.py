@@ -4,6 +4,7 @@ import itertools
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
@@ -38,6 +39,16 @@ def _causes(entry: Entry) -> list[tuple[str, str]]:
     return list(dict.fromkeys(notes + [("Retried", cause) for cause in entry.retries]))
 
 
+def remedy_for(folder: Path, failed: Sequence[Entry], is_unfinished: bool) -> tuple[str, str]:
+    """Advice, and the command that goes with it. That is `resume` only where trying again can help."""
+    command = shlex.join(["underlay", "resume", str(folder)])
+    if is_unfinished:
+        return "To continue:", command
+    if any(getattr(entry, "can_retry", True) for entry in failed):
+        return "To try them again:", command
+    return "They would fail again as they are: mend the cause first.", ""
+
+
 def _ranges(numbers: Sequence[int]) -> str:
     stretches = itertools.groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
     ends = ([number for _, number in stretch] for _, stretch in stretches)
@@ -65,7 +76,11 @@ class Provenance:
             ending = _ENDINGS.get(record.ended, "This run is incomplete")
             parts.append(f"{ending}{cause}: it has {len(entries):,} of {counted(record.points, 'point')}.")
         if failed := sum(entry.status == "failed" for entry in entries):
-            parts.append(f"{counted(failed, 'point')} failed, and the figures are of the rest.")
+            parts.append(
+                f"{counted(failed, 'point')} failed, and the figures are of the rest."
+                if failed < len(entries)
+                else "Every point failed."
+            )
         return " ".join(parts)
 
     @property
@@ -98,8 +113,11 @@ class Provenance:
         return shortened(shlex.join(self.run.record.command), 4000)
 
     @property
-    def resume_command(self) -> str:
-        return shlex.join(["underlay", "resume", str(self.run.folder)])
+    def remedy(self) -> tuple[str, str]:
+        entries = self.run.entries
+        failed = [entry for entry in entries if entry.status == "failed"]
+        is_unfinished = len(entries) < self.run.record.points or self.run.record.ended in _ENDINGS
+        return remedy_for(self.run.folder, failed, is_unfinished)
 
     @property
     def files(self) -> dict[str, tuple[str, str]]:

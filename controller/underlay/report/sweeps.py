@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from underlay.intervals import Estimate
+from underlay.intervals import Estimate, mean_of
 from underlay.report.canvas import COLOURS, Plot
 from underlay.report.factors import Factor, factors_of, split
 from underlay.report.metrics import Metric
@@ -96,11 +96,18 @@ def _cells(
     return dict(sorted(grouped(metric.known(samples), places.__getitem__).items()))
 
 
-def mark_of(metric: Metric, samples: Sequence[Sample]) -> Estimate | None:
+def mark_of(values: Sequence[float]) -> Estimate:
     """A mean and its bar. The interval of two values is 13 times their distance, so they show themselves."""
-    values, mean = metric.values(samples), metric.estimate(samples)
-    is_pair = len(values) == 2 and not metric.trials
-    return Estimate(mean.value, min(values), max(values)) if mean and is_pair else mean
+    mean = mean_of(values)
+    return Estimate(mean.value, min(values), max(values)) if len(values) == 2 else mean
+
+
+def _mark(metric: Metric, samples: Sequence[Sample]) -> Estimate | None:
+    return (
+        mark_of(metric.values(samples))
+        if len(samples) == 2 and not metric.trials
+        else metric.estimate(samples)
+    )
 
 
 def _draw_means(plot: Plot, metric: Metric, samples: Sequence[Sample], layout: Layout) -> str:
@@ -111,7 +118,7 @@ def _draw_means(plot: Plot, metric: Metric, samples: Sequence[Sample], layout: L
     for index, (label, group) in enumerate(groups.items()):
         shift = 0 if joined else (index - (len(groups) - 1) / 2) * min(0.22, 0.7 / len(groups))
         cells = _cells(metric, group, places)
-        known = {x + shift: y for x, cell in cells.items() if (y := mark_of(metric, cell))}
+        known = {x + shift: y for x, cell in cells.items() if (y := _mark(metric, cell))}
         plot.series(
             label or metric.name * bool(metric.baseline), index, list(known), list(known.values()), joined
         )

@@ -9,21 +9,48 @@ _FRAMES, _PACKETS = Trials("frames", "frame"), Trials("primary_packets", "packet
 
 BETA_TX = Metric("beta_tx_db", "β_tx", "dB", "Depth of the null")
 BETA_TX_RAW = Metric("beta_tx_raw_db", "β_tx with the noise", "dB", "Depth of the null")
-LEAK = Metric("leak_over_noise_db", "Leak over noise", "dB", "What the primary hears", lower_is_better=True)
+LEAK = Metric("leak_over_noise_db", "INR of the link", "dB", "What the primary hears", lower_is_better=True)
 BETA_RX = Metric("beta_rx_db", "β_rx", "dB", "Interference cancelled")
 SIR = Metric("sir_db", "SIR", "dB", "Signal over interference")
 EVM = Metric("evm_db", "EVM", "dB", "The secondary's EVM", lower_is_better=True)
 EVM_ALONE = Metric("evm_alone_db", "EVM alone", "dB", lower_is_better=True)
 SNR = Metric("snr_db", "SNR", "dB", "Signal over noise")
 POWER = Metric("power_dbm", "Transmit power", "dBm", "The secondary's power")
-THROUGHPUT = Metric("throughput_mbps", "Throughput", "Mb/s", "Extrapolated throughput")
-GOODPUT = Metric("goodput_mbps", "Goodput", "Mb/s", "Delivered goodput", 2)
+THROUGHPUT = Metric("throughput_mbps", "Extrapolated throughput", "Mb/s", "Extrapolated throughput")
+NET_GOODPUT = Metric("net_goodput_mbps", "Net goodput", "Mb/s", "Net goodput", 2)
+GOODPUT = Metric("goodput_mbps", "Goodput without overheads", "Mb/s", decimals=2)
 PDR = Metric("pdr", "PDR", "%", "The secondary's frames", trials=_FRAMES)
-TOTAL_GOODPUT = Metric(
-    "total_goodput_mbps", "Total goodput", "Mb/s", "Goodput of all links", 2, of_point=True
+TOTAL_GOODPUT = Metric("total_goodput_mbps", "Total without overheads", "Mb/s", decimals=2, of_point=True)
+TOTAL_NET_GOODPUT = Metric(
+    "total_net_goodput_mbps", "Total net goodput", "Mb/s", "Net goodput of all links", 2, of_point=True
+)
+PRIMARY_INR = Metric(
+    "primary_inr_db",
+    "INR at the primary",
+    "dB",
+    "Interference at the primary",
+    lower_is_better=True,
+    of_point=True,
+)
+PRIMARY_EVM_LOSS = Metric(
+    "primary_evm_loss_db",
+    "Primary's EVM lost",
+    "dB",
+    "The primary's loss of EVM",
+    lower_is_better=True,
+    of_point=True,
+)
+PRIMARY_MARGIN = Metric(
+    "primary_margin_db", "Primary's EVM margin", "dB", "The primary's margin", of_point=True
 )
 FAIRNESS = Metric("fairness", "Jain's fairness", "", "Fairness between links", 2, of_point=True)
-PRIMARY_PDR_ALONE = Metric("primary_pdr_alone", "Primary's PDR alone", "%", trials=_PACKETS, of_point=True)
+PRIMARY_PDR_ALONE = Metric(
+    "primary_pdr_alone",
+    "Primary's PDR alone",
+    "%",
+    trials=Trials("primary_packets_alone", "packet"),
+    of_point=True,
+)
 PRIMARY_PDR = Metric(
     "primary_pdr",
     "Primary's PDR",

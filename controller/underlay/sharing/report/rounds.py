@@ -6,12 +6,13 @@ from typing import Any
 from matplotlib.patches import Patch
 
 from underlay.analysis.links import mean_power_db
-from underlay.intervals import mean_of, percent_of
+from underlay.intervals import percent_of
 from underlay.report.canvas import COLOURS, GREY, MARKERS, Plot
 from underlay.report.runs import Sample, grouped, one_per_point
+from underlay.report.sweeps import mark_of
 from underlay.report.wording import capitalised
 from underlay.results.model import PrimaryRecord, TimelineStep
-from underlay.sharing.report.harm import Stage, harm_of, stages
+from underlay.sharing.report.stages import Stage, delivery_of, stages
 
 _STAGES: dict[Stage, tuple[str, int]] = {
     "alone": ("alone", 2),
@@ -93,7 +94,7 @@ def over_time_plots(samples: Sequence[Sample]) -> Iterator[Plot]:
             counts.append(sum(sent))
             evms_db = (mean_power_db(db for each in records for db in each.evm_db) for records in of_points)
             if known := [evm_db for evm_db in evms_db if evm_db is not None]:
-                levels[time_s] = mean_of(known)
+                levels[time_s] = mark_of(known)
         for plot, values in ((pdr, shares), (evm, levels)) if shares else ():
             plot.series(label, colour, list(values), list(values.values()))
     pdr.caption = f"At least {min(counts, default=0):,} packets a mark, with 95 % intervals. {where}"
@@ -105,13 +106,13 @@ def over_time_plots(samples: Sequence[Sample]) -> Iterator[Plot]:
 def move_plots(samples: Sequence[Sample]) -> Iterator[Plot]:
     """The primary's PDR at each location, before and after an antenna was moved."""
     places = grouped(samples, lambda sample: sample.row.location)
-    if not 1 < len(places) <= _MOST_LOCATIONS or not harm_of(samples, "moved"):
+    if not 1 < len(places) <= _MOST_LOCATIONS or not delivery_of(samples, "moved"):
         return
     plot = Plot("Before and after the move", "Location", "Primary's PDR (%)", "")
     counts = []
     shifts: dict[Stage, float] = {"shared": -0.12, "moved": 0.12}
     for stage, shift in shifts.items():
-        pooled = {x + shift: harm.pooled for x, own in places.items() if (harm := harm_of(own, stage))}
+        pooled = {x + shift: each for x, own in places.items() if (each := delivery_of(own, stage))}
         shares = [percent_of([each.delivered], [each.sent]) for each in pooled.values()]
         plot.series(*_STAGES[stage], list(pooled), shares, joined=False)
         counts += [each.sent for each in pooled.values()]

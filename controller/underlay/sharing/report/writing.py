@@ -10,15 +10,18 @@ from underlay.report.provenance import Provenance, differences
 from underlay.report.runs import Run, Sample, samples_of
 from underlay.report.tables import SettingsTable
 from underlay.sharing.report import metrics as m
-from underlay.sharing.report.answers import answers, primary_answer
+from underlay.sharing.report.answers import answers
+from underlay.sharing.report.cautions import cautions
+from underlay.sharing.report.primary import primary_answer
 from underlay.sharing.report.room import room_plots
 from underlay.sharing.report.rounds import move_plots, over_time_plots, stream_plots, timeline_plots
 from underlay.sharing.report.signals import constellation_plots, convergence_plots, spectrum_plots
-from underlay.sharing.report.spreads import cautions, lines_of, settings_of
+from underlay.sharing.report.spreads import lines_of, settings_of
 from underlay.sharing.report.sweeps import sweep_plots
 
 _MOST_TABLES = 2
-_COLUMNS = (m.BETA_TX, m.BETA_RX, m.EVM, m.THROUGHPUT, m.GOODPUT, m.PDR, m.PRIMARY_PDR)
+_COLUMNS = (m.NET_GOODPUT, m.GOODPUT, m.THROUGHPUT, m.PDR, m.EVM, m.BETA_TX, m.BETA_RX)
+_OF_PRIMARY = (m.PRIMARY_INR, m.PRIMARY_EVM_LOSS, m.PRIMARY_PDR)
 
 
 class _TableWithVerdicts(SettingsTable):
@@ -42,7 +45,7 @@ def write_page(runs: Sequence[Run], out: Path, pdf: bool = False) -> Path:
             tables={label: lines_of(group) for label, group in settings.items()} if few else {},
             texts={},
             by_setting=_TableWithVerdicts(
-                rows, [each for each in _COLUMNS if each.known(samples)], ["Harmed?"]
+                rows, [each for each in _COLUMNS + _OF_PRIMARY if each.known(samples)], ["Harmed?"]
             ),
             cautions=cautions(runs),
             differences=differences(runs),

@@ -10,7 +10,7 @@ from underlay.errors import InputError
 from underlay.report.runs import Sample, grouped
 from underlay.results.loading import Captures
 from underlay.sharing.report import metrics as m
-from underlay.sharing.report.harm import Stage, harm_of
+from underlay.sharing.report.stages import Stage, delivery_of
 from underlay.sharing.reproduction.comparison import Comparison
 
 Samples = Sequence[Sample]
@@ -107,8 +107,8 @@ def _precoders(samples: Samples) -> Iterator[Comparison]:
 
 
 def _fall_points(samples: Samples, stage: Stage) -> float | None:
-    harm = harm_of(samples, stage)
-    return 100 * harm.pooled.fall().value if harm else None
+    delivery = delivery_of(samples, stage)
+    return 100 * delivery.fall().value if delivery else None
 
 
 def _wifi(samples: Samples) -> Iterator[Comparison]:

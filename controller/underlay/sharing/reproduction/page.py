@@ -15,8 +15,10 @@ from underlay.report.tables import Line
 from underlay.report.wording import capitalised
 from underlay.results.reading import RECORD
 from underlay.sharing.report import metrics as m
-from underlay.sharing.report.answers import primary_answer, secondary_answer
+from underlay.sharing.report.answers import GAIN, HARM, with_gaps
+from underlay.sharing.report.primary import primary_answer
 from underlay.sharing.report.reading import read_run
+from underlay.sharing.report.secondary import secondary_answer
 from underlay.sharing.report.writing import write_page
 from underlay.sharing.reproduction.comparison import Comparison
 from underlay.sharing.reproduction.figures import NETWORKS, comparisons
@@ -78,6 +80,7 @@ def write_pages(findings: Findings, out: Path | None = None, pdf: bool = False) 
     figures = [each for section in table.values() for each in section]
     measured = [each for each in figures if each.ours is not None and not each.is_condition]
     networks = [sample for name in NETWORKS.values() for sample in findings.samples(name)]
+    headline_runs = [runs[name] for name in NETWORKS.values() if name in runs]
     with page_in(out, pdf) as page:
         drawn = {
             name: page.draw(chapter.plots(samples), name)
@@ -89,9 +92,9 @@ def write_pages(findings: Findings, out: Path | None = None, pdf: bool = False) 
             "underlay.sharing.report",
             small=findings.small,
             answers={
-                "Was the primary harmed?": primary_answer(networks),
-                "What did the secondary get?": secondary_answer(networks, as_one=True),
-                ORIGIN: origin_answer([runs[name] for name in NETWORKS.values() if name in runs]),
+                HARM: with_gaps(primary_answer(networks), headline_runs),
+                GAIN: secondary_answer(networks, as_one=True),
+                ORIGIN: origin_answer(headline_runs),
             },
             table=table,
             letters=cause_letters(table),

@@ -2,12 +2,25 @@
 
 import numpy as np
 
+from underlay.analysis.harm import judge
 from underlay.config.job import load_job
 from underlay.results.folder import ResultsFolder
 from underlay.results.model import Detail, Entry, Row, RunRecord
 
 MARKUP = '</title></text></svg><script>console.error("ran")</script><img src=x> $x^$ & "q"'
 FORMULA = '=HYPERLINK("x")'
+# What makes a row one from before these columns existed.
+OLD = dict.fromkeys(
+    [
+        "primary_harm",
+        "primary_inr_db",
+        "primary_evm_loss_db",
+        "primary_margin_db",
+        "frames_found",
+        "net_goodput_mbps",
+        "total_net_goodput_mbps",
+    ]
+) | {"leak_over_noise_db": -1}
 
 
 def detail(rng):
@@ -34,7 +47,7 @@ def usual_figures(point, link, rng):
         "beta_rx_db": 5 - evm_db,
         "evm_db": evm_db,
         "evm_alone_db": -30,
-        "sir_db": -5,
+        "sir_db": -10,
         "power_dbm": 7,
         "throughput_mbps": 4.5,
         "goodput_mbps": 1.25,
@@ -45,6 +58,12 @@ def usual_figures(point, link, rng):
         "primary_packets": 200,
         "total_goodput_mbps": 1.25 * point.settings.secondary.links,
         "fairness": 1,
+        "net_goodput_mbps": 0.4,
+        "total_net_goodput_mbps": 0.4 * point.settings.secondary.links,
+        "frames_found": 13,
+        "primary_inr_db": -1,
+        "primary_evm_loss_db": 0.5,
+        "primary_margin_db": 12,
     }
 
 
@@ -83,7 +102,11 @@ def _entry(point, own, failed, record, rng):
         if failed:
             figures = {key: figures[key] for key in ("location", "link", "primary", "precoder", "receiver")}
             figures["note"] = "su1: no answer"
-        rows.append(Row(point=point.index, status=status, emulated=record.emulated, **figures | own))
+        figures |= own
+        if not failed:
+            verdict = judge(figures, point.settings.secondary.leak_limit_db, bool(figures["frames"]))
+            figures.setdefault("primary_harm", verdict.harm)
+        rows.append(Row(point=point.index, status=status, emulated=record.emulated, **figures))
     shown = detail(rng) if point.index < 20 and not failed else Detail()
     shown.primary_rounds = own.get("primary_rounds", [])
     return Entry(

@@ -110,13 +110,13 @@ def test_swept_quantities_of_one_unit_are_named_and_an_empty_column_is_left_out(
     sweep = {"sweep.primary.power_dbm": [5, 10], "sweep.secondary.max_power_dbm": [0, 5], "locations": 1}
     page = html.unescape(page_of(made_up(tmp_path, sweep, lambda point: {"throughput_mbps": None})))
     assert "<th>primary power 10 dBm, secondary's full power 5 dBm</th>" in page
-    assert ("<th>Goodput<" in page, "<th>Throughput<" in page) == (True, False)
+    assert ("<th>Net goodput<" in page, "<th>Extrapolated throughput<" in page) == (True, False)
 
 
 def test_several_links_get_their_total_and_fairness(tmp_path):
     page = page_of(made_up(tmp_path, {"secondary.links": 3, "primary.waveform": "lte"}))
-    assert {"Goodput of all links", "Fairness between links"} <= set(titles(page))
-    assert "link 3" in labels(tmp_path / "figures/delivered-goodput.svg")
+    assert {"Net goodput of all links", "Fairness between links"} <= set(titles(page))
+    assert "link 3" in labels(tmp_path / "figures/net-goodput.svg")
 
 
 @pytest.mark.parametrize("access", ["planned", "sensing"])
@@ -135,7 +135,30 @@ def test_a_comparison_names_its_runs_and_what_differs(tmp_path):
     assert "old: no. new: yes." in page
     assert "<th>secondary.receiver</th><td>paper</td><td>zf</td>" in page
     assert {"old, lte", "new, cdma"} <= set(labels(tmp_path / "both/figures/secondarys-evm.svg"))
+    assert {"Net goodput", "Interference at the primary", "The primary's loss of EVM"} <= set(titles(page))
     assert not (old / "report.html").exists()
+
+
+def test_a_comparison_of_single_points_has_plots_and_names_the_folders(tmp_path):
+    one = {"locations": 1, "primary.waveform": "lte"}
+    folders = [made_up(tmp_path / name, one | {"name": f"run of {name}"}) for name in ("mon", "tue")]
+    write_report(folders, tmp_path / "both")
+    assert {"mon", "tue"} <= set(labels(tmp_path / "both/figures/net-goodput.svg"))
+
+
+@pytest.mark.parametrize("seeds", [[1, 2], [1, 2, 3]])
+def test_an_interval_from_few_points_does_not_swamp_its_plot(tmp_path, seeds):
+    def figures(point):
+        return {"primary_throughput_mbps": point.settings.seed**2}
+
+    (run,) = read_runs([made_up(tmp_path, {"sweep.seed": seeds}, figures)])
+    plot = metric_plot(PRIMARY_THROUGHPUT, run.samples, *layouts_for(run.samples))
+    assert plot.axes.get_ylim()[1] < 1.6 * seeds[-1] ** 2
+
+
+def test_failures_give_swept_values_with_their_units(tmp_path):
+    sweep = {"sweep.secondary.turnaround_s": [0.003], "locations": 1, "primary.waveform": "lte"}
+    assert "0 (location 1, age of the null 3 ms)" in page_of(made_up(tmp_path, sweep, failed=[0]))
 
 
 def test_names_stay_text_in_the_page_its_figures_and_the_csv(tmp_path):

@@ -1,0 +1,135 @@
+"""What a reader should know before trusting the figures. A cause is named only where the rows show it."""
+
+from collections.abc import Iterator, Sequence
+
+from underlay.analysis.harm import TOLERATED_EXCESS_DB
+from underlay.report.runs import Run, Sample, grouped, one_per_point, samples_of
+from underlay.report.wording import counted, number
+from underlay.sharing.report.metrics import SIR
+from underlay.sharing.report.reading import LEAST_FOUND_SHARE
+from underlay.sharing.report.spreads import implied_sir_db, published_for
+from underlay.sharing.report.verdicts import by_interference, is_comparable, limit_db, verdict_of
+
+_MOSTLY = 0.5
+_NOTABLE_DB = 3
+
+
+def _excess_db(point: Sample) -> float:
+    return float(point.row.primary_inr_db - limit_db(point))
+
+
+def _carrier_remedy(point: Sample) -> str:
+    if point.run.record.testbed is None:
+        return "To see the link without it, set emulator.without_flaws=dc_offset."
+    if point.run.record.emulated:
+        return "Lower the sender's tx_gain_db in the testbed file."
+    return "Move it out of the band with lo_offset_hz in the testbed file, or lower the sender's tx_gain_db."
+
+
+def _why_over_the_limit(point: Sample) -> str:
+    if (point.row.carrier_leak_share or 0) >= _MOSTLY:
+        carrier = "Most of it lies at the carrier, whose leak does not fall with the power."
+        return f"{carrier} {_carrier_remedy(point)}"
+    control = point.setting("secondary.power_control")
+    if not control:
+        return "Power control was off: set secondary.power_control=true, or lower secondary.max_power_dbm."
+    if control == "blind":
+        return "Blind power control does not measure it; a lower secondary.leak_limit_db adds margin."
+    return "Power control did not reach the limit, and the rows do not show why."
+
+
+def _interference(points: Sequence[Sample]) -> Iterator[str]:
+    measured = (each for each in points if each.row.primary_inr_db is not None)
+    over = [each for each in measured if _excess_db(each) > TOLERATED_EXCESS_DB]
+    for why, own in grouped(over, _why_over_the_limit).items():
+        most_db = max(map(_excess_db, own))
+        yield f"The INR was up to {most_db:.0f} dB over the limit, at {counted(len(own), 'point')}. {why}"
+
+
+def _harm_within_the_limit(points: Sequence[Sample]) -> Iterator[str]:
+    measured = (
+        each for each in points if each.row.primary_inr_db is not None and each.row.access == "planned"
+    )
+    harmed = [each for each in measured if verdict_of(each).harm == "yes" and not by_interference(each)]
+    if not harmed:
+        return
+    thin_db = [
+        row.primary_margin_db
+        for row in (each.row for each in harmed)
+        if None not in (row.primary_margin_db, row.primary_evm_loss_db)
+        and row.primary_margin_db < row.primary_evm_loss_db
+    ]
+    why = f": its margin was as little as {number(min(thin_db))} dB" if thin_db else ""
+    control = (
+        "" if all(each.setting("secondary.power_control") for each in harmed) else ", with power control on"
+    )
+    yield (
+        f"At {counted(len(harmed), 'point')} the primary suffered though the INR kept to the limit{why}. "
+        f"Lower secondary.leak_limit_db{control}."
+    )
+
+
+def _lost_frames(samples: Sequence[Sample]) -> Iterator[str]:
+    rows = [each.row for each in samples if each.row.frames]
+    counts = [(row.frames_found, row.frames) for row in rows if row.frames_found is not None]
+    if missed := sum(found < LEAST_FOUND_SHARE * sent for found, sent in counts):
+        yield (
+            f"In {counted(missed, 'row')} over a tenth of the frames were not found. Such a row has no β_rx "
+            "and no extrapolated throughput, and its EVM is of the frames that were found."
+        )
+    if doubtful := sum(row.frames_found is None and row.pdr < LEAST_FOUND_SHARE for row in rows):
+        yield (
+            f"In {counted(doubtful, 'row')} over a tenth of the frames were lost, and an older Underlay did "
+            "not count how many were found. Their β_rx and extrapolated throughput are left out."
+        )
+
+
+def _late_steps(points: Sequence[Sample]) -> Iterator[str]:
+    def remedy(point: Sample, step: str) -> str:
+        # A sensing step has both deadlines, and reports only the tighter.
+        if point.row.access != "planned" and step.startswith("shared"):
+            return "secondary.reaction_s if the delay is of that order, or else secondary.turnaround_s"
+        return "secondary.turnaround_s"
+
+    late = [
+        (slack_s, step, remedy(point, step), point.entry.point)
+        for point in points
+        for step, slack_s in point.entry.slack_s.items()
+        if slack_s < 0
+    ]
+    for key, own in grouped(late, lambda each: each[2]).items():
+        (slack_s, step, *_), count = min(own), len({each[3] for each in own})
+        yield (
+            f"At {counted(count, 'point')} a step computed for longer than the plan allows: '{step}', by "
+            f"{number(-1e3 * slack_s)} ms. A real node this slow would miss its start; raise {key}."
+        )
+
+
+def _unlike_the_paper(samples: Sequence[Sample]) -> Iterator[str]:
+    published, ours_db = published_for(samples), SIR.mean(samples)
+    if published and ours_db is not None and abs(ours_db - implied_sir_db(published)) > _NOTABLE_DB:
+        yield (
+            f"The mean SIR is {number(ours_db)} dB here, and {number(implied_sir_db(published))} dB by the "
+            "paper's figures. EVM, β_rx and throughput depend on it, so those are not like for like; "
+            "`underlay reproduce` compares them at the paper's SIR."
+        )
+
+
+def cautions(runs: Sequence[Run]) -> list[str]:
+    samples = samples_of(runs)
+    points = one_per_point(samples)
+    found = [*_interference(points), *_harm_within_the_limit(points), *_lost_frames(samples)]
+    if bounds := sum(bool(each.row.beta_tx_is_bound) for each in samples):
+        found.append(f"β_tx is only a lower bound in {counted(bounds, 'row')}: the leak was too faint.")
+    if any(each.row.power_is_relative for each in samples):
+        found.append(
+            "Powers are relative. For powers in dBm, give the sender a gain_table in the testbed file."
+        )
+    if not all(map(is_comparable, points)):
+        found.append(
+            "The room moved, and an older Underlay measured the primary alone and shared under different "
+            "fading. Run it again to compare them."
+        )
+    if any(each.setting("measure.move") for each in points):
+        found.append("The tables pool the shared rounds before the antenna moved with those after.")
+    return [*found, *_late_steps(points), *_unlike_the_paper(samples)]

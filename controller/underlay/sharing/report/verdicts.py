@@ -1,0 +1,74 @@
+"""Each point's verdict on harm, with its reason."""
+
+from typing import Any
+
+from underlay.analysis.harm import Verdict, judge
+from underlay.analysis.links import mean_power_db
+from underlay.report.runs import Sample
+from underlay.sharing.report.stages import delivery_of, stages
+
+_INTERFERENCE = ("primary_inr_db", "primary_evm_loss_db")
+
+
+def limit_db(sample: Sample) -> float:
+    """The INR allowed. A run from before the setting existed aimed at the noise."""
+    return sample.setting("secondary.leak_limit_db") or 0.0
+
+
+def secondary_sent(sample: Sample) -> bool:
+    return any(row.frames for row in sample.entry.rows)
+
+
+def is_comparable(sample: Sample) -> bool:
+    """Whether the primary's rounds alone can be set against those shared.
+
+    In runs from before `primary_harm`, they lay apart in time, and so saw different fading.
+    """
+    return bool(sample.row.primary_harm) or not sample.setting("emulator.doppler_hz")
+
+
+def _judged(sample: Sample, figures: dict[str, Any]) -> Verdict:
+    return judge(figures, limit_db(sample), secondary_sent(sample))
+
+
+def by_interference(sample: Sample) -> bool:
+    """Whether the point is harmed whatever became of its packets."""
+    return _judged(sample, {column: sample.value(column) for column in _INTERFERENCE}).harm == "yes"
+
+
+def verdict_of(sample: Sample) -> Verdict:
+    """The row's own `primary_harm`. A row from before that column is judged now."""
+    row = sample.row
+    if secondary_sent(sample) and row.primary_inr_db is None and row.primary_packets is None:
+        return Verdict(row.primary_harm or "untested", "no primary receiver was measured")
+    if not is_comparable(sample) and secondary_sent(sample):
+        inr_alone = _judged(sample, {"primary_inr_db": row.primary_inr_db})
+        doubt = Verdict("unsure", "the primary's rounds alone and shared saw different fading")
+        return inr_alone if inr_alone.harm == "yes" else doubt
+    verdict = _judged(sample, dict(row))
+    if row.primary_harm in (None, verdict.harm):
+        return verdict
+    return Verdict(row.primary_harm, "the run judged so, by figures that are rounded here")
+
+
+def verdict_before_move(sample: Sample) -> Verdict:
+    """From the shared rounds that came before the antenna was moved."""
+    records, delivery = stages(sample), delivery_of([sample])
+    figures: dict[str, Any] = {"primary_inr_db": sample.row.primary_inr_db}
+    if delivery:
+        figures |= {
+            "primary_pdr": delivery.delivered / delivery.sent,
+            "primary_packets": delivery.sent,
+            "primary_pdr_alone": delivery.delivered_alone / delivery.sent_alone,
+            "primary_packets_alone": delivery.sent_alone,
+        }
+    alone_db, shared_db = (
+        mean_power_db(level_db for each in part for level_db in each.evm_db)
+        for part in (records["alone"], records["shared"])
+    )
+    if alone_db is not None and shared_db is not None:
+        figures["primary_evm_loss_db"] = shared_db - alone_db
+    for column, part in (("", records["shared"]), ("_alone", records["alone"])):
+        if rates_mbps := [each.throughput_mbps for each in part if each.throughput_mbps is not None]:
+            figures[f"primary_throughput{column}_mbps"] = sum(rates_mbps) / len(rates_mbps)
+    return _judged(sample, figures)

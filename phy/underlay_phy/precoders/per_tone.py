@@ -1,17 +1,21 @@
 """Precoders with one weight for each antenna and subcarrier: the paper's BBF and its baselines."""
 
+from functools import cache
+
 import numpy as np
 from scipy import fft
 
 from underlay_phy.arrays import Complex
 from underlay_phy.precoders.base import Beam, FilterBeam, Knowledge, NoNullError, ToneBeam
 from underlay_phy.precoders.dimensions import (
+    CLEAN_CONTRAST_DB,
+    Survey,
     centred,
     checked_overheard,
-    primary_dimensions,
     require_signal,
     tone_covariance,
 )
+from underlay_phy.precoders.floors import evened
 from underlay_phy.response import regrid
 from underlay_phy.wifi.ofdm import FFT_SIZE, USED_TONES
 
@@ -28,20 +32,34 @@ def bbf_null_space(heard: Complex, primary_antennas: int) -> Complex:
 
     From (antennas, symbols, tones) to (tones, antennas, antennas − primary_antennas).
     """
-    return np.linalg.eigh(tone_covariance(heard))[1][:, :, : len(heard) - primary_antennas].conj()
+    return _weakest(tone_covariance(heard), primary_antennas)
+
+
+def _weakest(covariance: Complex, primary_antennas: int) -> Complex:
+    return np.linalg.eigh(covariance)[1][:, :, :-primary_antennas].conj()
+
+
+def _symbol_covariance(overheard: Complex) -> Complex:
+    whole = overheard[:, : overheard.shape[1] // FFT_SIZE * FFT_SIZE]
+    return tone_covariance(fft.fft(whole.reshape(len(overheard), -1, FFT_SIZE)))
 
 
 class PaperPrecoder:
-    """BBF as published. It refuses a faint primary only when it has to count the primary's antennas."""
+    """BBF as published. It refuses a faint primary only when it has to count the primary's antennas.
+
+    Where the receive chains' own spurs and noise floors are strong enough to matter, they are cleared first.
+    """
 
     def design(self, knowledge: Knowledge) -> Beam:
         overheard = centred(checked_overheard(knowledge))
-        primary_antennas = knowledge.primary_antennas or primary_dimensions(knowledge)
         require_signal(np.sum(np.abs(overheard) ** 2, axis=1))
-        blocks = overheard[:, : overheard.shape[1] // FFT_SIZE * FFT_SIZE].reshape(
-            len(overheard), -1, FFT_SIZE
-        )
-        free = bbf_null_space(fft.fft(blocks), primary_antennas)
+        survey = cache(lambda: Survey(knowledge))
+        primary_antennas = knowledge.primary_antennas or survey().primary_dimensions()
+        heard = _symbol_covariance(overheard)
+        levels = np.linalg.eigvalsh(heard[USED_TONES]).sum(axis=0)
+        if levels[-primary_antennas - 1] > 10 ** (-CLEAN_CONTRAST_DB / 10) * levels.mean():
+            heard = evened(_symbol_covariance(survey().samples), fft.fftfreq(FFT_SIZE), survey().floors)
+        free = _weakest(heard, primary_antennas)
         if knowledge.calibration is not None:
             free = np.linalg.qr(regrid(knowledge.calibration, FFT_SIZE)[:, :, None] * free)[0]
         return _smooth_beam(free, knowledge.channel)

@@ -9,11 +9,13 @@ from underlay_phy.arrays import Complex, Real
 from underlay_phy.precoders import covariance
 from underlay_phy.precoders.base import FilterBeam, Knowledge, NoNullError
 from underlay_phy.precoders.dimensions import (
+    CLEAN_CONTRAST_DB,
     SURE_CONTRAST_DB,
+    Survey,
     checked_overheard,
-    primary_dimensions,
     require_signal,
 )
+from underlay_phy.precoders.floors import evened
 from underlay_phy.precoders.null_filter import TAPS, null_filter
 from underlay_phy.response import regrid
 
@@ -52,15 +54,17 @@ class WidebandPrecoder:
 
     def design(self, knowledge: Knowledge) -> FilterBeam:
         heard, frequencies = covariance.spectral_covariance(checked_overheard(knowledge))
-        delays, density = _tables(float(frequencies[0]))
-        overall = np.einsum("k,kmn->nm", density, heard)
-        require_signal(overall.diagonal().real)
+        require_signal(np.einsum("kmm->m", heard).real)
         calibration = None if knowledge.calibration is None else regrid(knowledge.calibration, _GRID)
         channel = None if knowledge.channel is None else regrid(knowledge.channel, _GRID)
-        start = np.linalg.eigh(overall)[1][:, 0].copy()
-        taps, passed = null_filter(heard, delays, density, start, _steering(channel, calibration, len(start)))
-        if not passed < 10 ** (-SURE_CONTRAST_DB / 10):
-            primary_dimensions(knowledge)  # for its refusals
+        steering = _steering(channel, calibration, knowledge.antennas)
+        taps, passed = _null(heard, frequencies, steering)
+        if not passed < 10 ** (-CLEAN_CONTRAST_DB / 10):
+            survey = Survey(knowledge)
+            heard, frequencies = covariance.spectral_covariance(survey.samples)
+            taps, evened_passed = _null(evened(heard, frequencies, survey.floors), frequencies, steering)
+            if not min(passed, evened_passed) < 10 ** (-SURE_CONTRAST_DB / 10):
+                survey.primary_dimensions()  # for its refusals
         weights = fft.fft(taps, _GRID) * _GUARD_FILTER
         if calibration is not None:
             weights *= calibration.T
@@ -68,6 +72,12 @@ class WidebandPrecoder:
         if channel is not None:
             _require_link(weights, channel)
         return _trimmed(fft.ifft(weights))
+
+
+def _null(heard: Complex, frequencies: Real, steering: Complex) -> tuple[Complex, float]:
+    delays, density = _tables(float(frequencies[0]))
+    start = np.linalg.eigh(np.einsum("k,kmn->nm", density, heard))[1][:, 0].copy()
+    return null_filter(heard, delays, density, start, steering)
 
 
 def _steering(channel: Complex | None, calibration: Complex | None, antennas: int) -> Complex:

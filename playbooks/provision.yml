@@ -10,3 +10,4 @@
     - radio_network
     - chrony
     - agent
+    - usb_radios

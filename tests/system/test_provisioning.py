@@ -139,6 +139,7 @@ def test_plain_ansible_playbook_finds_nothing_to_change(site):
 def test_hosts_get_what_an_agent_needs_and_no_more(site):
     host = site.alpha
     host.run("/usr/bin/python3 -c 'import uhd'")
+    assert not site.beta.run("ls /var/lib/dpkg/info | grep uhd || true"), "beta keeps its own UHD"
     libraries = host.run("ls /opt/underlay/current/lib/*/site-packages").split()
     assert "underlay_agent" in libraries
     assert not {"ray", "ansible", "matplotlib", "underlay_emulator"} & set(libraries)
@@ -220,6 +221,34 @@ def test_an_upgrade_brings_new_code_plugins_nodes_and_keys(site, air, next_versi
     assert not site.alpha.run("find /etc /run/underlay -name '*pu1*'")
     assert site.beta.files() == other_host
     assert json.loads(site.alpha.run("cat /etc/underlay/shelf.json"))["radio"]["python"] == python
+
+
+def test_plugin_files_and_a_b210s_needs_reach_a_host_and_a_change_restarts_its_agent(site, monkeypatch):
+    host, plugin, images = site.beta, site.file.with_name(f"{TRICKY}.py"), site.file.with_name("images")
+    plugin.write_bytes(b"GAIN = 1\n")
+    images.mkdir()
+    (images / "usrp_b200_fw.hex").write_text("firmware")
+    (images / "usrp_x310_fpga_HG.bit").write_text("not for USB")
+    radio = {"model": "b210", "devices": [{"serial": "31A2B3C"}]}
+    monkeypatch.setitem(site.settings, "nodes", {"su2": {"host": "beta", "radio": radio}})
+    monkeypatch.delitem(site.settings, "air")
+    monkeypatch.setitem(site.settings, "plugins", [plugin.name])
+    monkeypatch.setitem(site.settings["provisioning"], "uhd_images", "images")
+
+    output = site.underlay("provision", "--limit", "beta")
+    assert "note: udev does not run here" in output
+    assert "note: su2: UHD's Python API is not installed" in output
+    assert 'OWNER="underlay"' in host.run("cat /etc/udev/rules.d/70-underlay-usrp.rules")
+    assert host.run("ls /opt/underlay/uhd-images") == "usrp_b200_fw.hex"
+    assert json.loads(host.run("cat /etc/underlay/su2.json"))["plugins"] == [
+        f"/etc/underlay/plugins/{plugin.name}"
+    ]
+
+    before = pid_of(host, "su2")
+    plugin.write_bytes(b"GAIN = 2\n")
+    assert "ready: 2 changes" in site.underlay("provision", "--limit", "beta")
+    assert host.run("cat /etc/underlay/plugins/*") == "GAIN = 2"
+    assert pid_of(host, "su2") != before
 
 
 def test_text_in_the_testbed_file_stayed_text(site):

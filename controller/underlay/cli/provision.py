@@ -29,6 +29,14 @@ def provision(
     ask_become_pass: Annotated[
         bool, typer.Option("--ask-become-pass", "-K", help="Ask for the password that sudo wants.")
     ] = False,
+    plugin: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Carry this plug-in file too, beside the testbed's `plugins`.",
+            show_default=False,
+        ),
+    ] = None,
     export: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Only write an inventory for ansible-playbook.", show_default=False),
@@ -39,6 +47,7 @@ def provision(
     Example: `underlay provision lab.yaml --limit shelf --dry-run`
     """
     from underlay.config.files import load_testbed
+    from underlay.config.testbed import plugin_names_fault
     from underlay.provisioning.job import Job, choose_hosts
     from underlay.provisioning.report import run_and_report
 
@@ -47,7 +56,11 @@ def provision(
     if export and dry_run:
         raise InputError("--export changes no host; for a dry run, give ansible-playbook --check")
     loaded = load_testbed(testbed)
-    job = Job(loaded, choose_hosts(loaded, testbed, limit or []), dry_run, remove, renew, adopt)
+    plugins = tuple(dict.fromkeys([*loaded.plugins, *(path.resolve() for path in plugin or [])]))
+    if fault := plugin_names_fault(plugins):
+        raise InputError(f"--plugin: {fault}")
+    loaded = loaded.model_copy(update={"plugins": plugins})
+    job = Job(loaded, choose_hosts(loaded, testbed, limit or [], remove), dry_run, remove, renew, adopt)
     if export:
         _export(job, export.absolute())
     else:
@@ -59,6 +72,7 @@ def provision(
 def _export(job: "Job", folder: Path) -> None:
     import shlex
 
+    from underlay.provisioning.playbook import UTF8_LOCALE
     from underlay.shipped import shipped_folder
 
     try:
@@ -71,4 +85,5 @@ def _export(job: "Job", folder: Path) -> None:
     (folder / ".underlay-export").touch()
     playbooks = shipped_folder("playbooks")
     command = ["ansible-playbook", "-i", str(job.prepare(folder)), str(playbooks / job.playbook)]
-    typer.echo(f"ANSIBLE_CONFIG={shlex.quote(str(playbooks / 'ansible.cfg'))} {shlex.join(command)}")
+    config = shlex.quote(str(playbooks / "ansible.cfg"))
+    typer.echo(f"ANSIBLE_CONFIG={config} LC_ALL={UTF8_LOCALE} {shlex.join(command)}")

@@ -4,7 +4,7 @@ import ipaddress
 import re
 from itertools import combinations
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -90,6 +90,8 @@ class Host(Settings):
     """By default, what your SSH configuration says."""
     ssh_key: Path | None = None
     """A private key for SSH, where neither your SSH agent nor your configuration offers one."""
+    uhd: Literal["distribution", "own"] = "distribution"
+    """`own` leaves the host's UHD alone, and installs none. RFNoC devices need a UHD that matches them."""
     radio_interfaces: dict[InterfaceName, _Interface] = Field(default_factory=dict, max_length=32)
     """The interfaces to set up for radios, such as `enp3s0: 192.168.10.1/24`."""
 
@@ -112,6 +114,9 @@ class Provisioning(Settings):
     that it lacks, and carries them over. Without it, each host downloads its own."""
     apt_source: AptSource | None = None
     """One line of sources.list, which provisioning uses instead of the hosts' own sources."""
+    uhd_images: Path | None = None
+    """A folder on the controller with the B2xx's firmware and FPGA images, for the hosts' version of UHD.
+    Without it, each host with a B2xx downloads its own."""
     time_servers: Annotated[tuple[TimeServer, ...], BeforeValidator(as_list)] = Field(
         default=(), max_length=16
     )

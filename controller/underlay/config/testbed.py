@@ -191,6 +191,11 @@ class Testbed(Settings):
         )
 
 
+def missing_plugin_fault(testbed: Testbed) -> str | None:
+    """Only commands that hand the files to agents need them to exist."""
+    return next((f"plugins: {path} is not a file" for path in testbed.plugins if not path.is_file()), None)
+
+
 def plugin_names_fault(paths: Iterable[Path]) -> str | None:
     """Agents know a plug-in file by its base name, so no two may share one."""
     seen: dict[str, Path] = {}

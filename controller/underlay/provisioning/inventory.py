@@ -1,5 +1,7 @@
 """Turn a testbed into an Ansible inventory, in a folder with all that the playbooks read."""
 
+import base64
+import re
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,11 +9,14 @@ from typing import Any
 
 import yaml
 
+from underlay.config.cabling import usrp_radios
 from underlay.config.testbed import Testbed
 from underlay.provisioning.release import pack_release
 from underlay_proto.identities import authority_file
 
 _HOST_CREDENTIALS = Path("/etc/underlay/credentials")
+_HOST_PLUGINS = Path("/etc/underlay/plugins")
+_IMAGE_NAME = re.compile(r"usrp_b2\w+\.(bin|hex|img)", re.ASCII)
 # For each option ssh takes the first value, so the user's own come first.
 _SSH_DEFAULTS = "Match all\nStrictHostKeyChecking accept-new\n"
 
@@ -32,6 +37,11 @@ def nodes_on(testbed: Testbed, hosts: Sequence[str]) -> list[str]:
     return [name for name, node in testbed.nodes.items() if node.host in hosts]
 
 
+def b2xx_images(folder: Path) -> list[Path]:
+    """The firmware and FPGA images that UHD may load into a B2xx, under the names that it looks for."""
+    return sorted(path for path in folder.glob("usrp_b2*") if _IMAGE_NAME.fullmatch(path.name))
+
+
 def write_inventory(
     testbed: Testbed, hosts: Sequence[str], folder: Path, credentials: Path, adopt: bool
 ) -> Path:
@@ -45,6 +55,9 @@ def write_inventory(
         "underlay_apt_source": testbed.provisioning.apt_source,
         "underlay_authority": authority.read_text() if authority.exists() else "none",
         "underlay_credentials": _link(folder / "credentials", credentials),
+        "underlay_plugin_files": {
+            _Text(path.name): base64.b64encode(path.read_bytes()).decode() for path in testbed.plugins
+        },
         "underlay_release": release.digest,
         "underlay_requirements": release.requirements,
         "underlay_wheelhouse": _link(folder / "wheels", testbed.provisioning.wheels),
@@ -66,8 +79,14 @@ def _host(testbed: Testbed, name: str, folder: Path) -> dict[str, Any]:
         "ansible_port": host.ssh_port,
         "ansible_ssh_private_key_file": _link(folder / f"{name}.ssh-key", host.ssh_key),
     }
+    nodes = nodes_on(testbed, [name])
+    has_usb = any(radio.family.bus == "usb" for node, radio in usrp_radios(testbed).items() if node in nodes)
+    images = _link(folder / "uhd-images", testbed.provisioning.uhd_images)
     return {key: value for key, value in connection.items() if value is not None} | {
-        "underlay_agents": {node: _agent_settings(testbed, node) for node in nodes_on(testbed, [name])},
+        "underlay_agents": {node: _agent_settings(testbed, node) for node in nodes},
+        "underlay_has_usb_radios": has_usb,
+        "underlay_uhd": host.uhd,
+        "underlay_uhd_images": b2xx_images(images) if images and has_usb else [],
         "underlay_radio_interfaces": host.model_dump()["radio_interfaces"],
         "underlay_serves_time": name in servers,
         "underlay_time_servers": [
@@ -80,7 +99,11 @@ def _host(testbed: Testbed, name: str, folder: Path) -> dict[str, Any]:
 
 def _agent_settings(testbed: Testbed, node: str) -> str:
     # gRPC listens on IPv4 too at this address, and on IPv4 alone where the host has no IPv6.
-    public = {"listen": f"[::]:{testbed.nodes[node].port}", "credentials": _HOST_CREDENTIALS}
+    public = {
+        "listen": f"[::]:{testbed.nodes[node].port}",
+        "credentials": _HOST_CREDENTIALS,
+        "plugins": tuple(_HOST_PLUGINS / path.name for path in testbed.plugins),
+    }
     return testbed.agent_settings(node).model_copy(update=public).model_dump_json(indent=2) + "\n"
 
 

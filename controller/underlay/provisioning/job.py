@@ -6,15 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from underlay.config.testbed import Testbed
+from underlay.config.cabling import usrp_radios
+from underlay.config.testbed import Testbed, missing_plugin_fault
 from underlay.errors import InputError
 from underlay.nodes.fleet import Fleet
-from underlay.provisioning.inventory import nodes_on, write_inventory
+from underlay.provisioning.inventory import b2xx_images, nodes_on, write_inventory
 from underlay.provisioning.playbook import run_playbook
 from underlay.provisioning.progress import Outcome, Progress
 from underlay.security.credentials import credentials_folder, forget_agents, issue_credentials
 from underlay_proto.addresses import host_of, is_loopback
 from underlay_proto.agent.v1.agent_pb2 import DescribeRequest
+
+MAX_PLUGIN_BYTES = 2**20
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ class Job:
             _try_agents(self.testbed, done)
 
 
-def choose_hosts(testbed: Testbed, source: Path, limit: Sequence[str]) -> list[str]:
+def choose_hosts(testbed: Testbed, source: Path, limit: Sequence[str], remove: bool = False) -> list[str]:
     """The hosts that `limit` names, or all. Refuses settings that could not work on them."""
     if not testbed.hosts:
         raise InputError(f"{source}: there is nothing to provision; list your machines under `hosts`")
@@ -73,7 +76,34 @@ def choose_hosts(testbed: Testbed, source: Path, limit: Sequence[str]) -> list[s
     hosts = [name for name in testbed.hosts if name in named or not named]
     if fault := _shared_machine(testbed) or _missing_file(testbed, hosts) or _air_fault(testbed, hosts):
         raise InputError(f"{source}: {fault}")
+    if not remove and (fault := _plugin_fault(testbed) or _uhd_fault(testbed, hosts)):
+        raise InputError(f"{source}: {fault}")
     return hosts
+
+
+def _plugin_fault(testbed: Testbed) -> str | None:
+    if fault := missing_plugin_fault(testbed):
+        return fault
+    for path in testbed.plugins:
+        if path.stat().st_size > MAX_PLUGIN_BYTES:
+            return f"plugins: {path} is larger than 1 MiB; install it as a package, with an entry point"
+    return None
+
+
+def _uhd_fault(testbed: Testbed, hosts: Sequence[str]) -> str | None:
+    folder = testbed.provisioning.uhd_images
+    if folder and folder / "usrp_b200_fw.hex" not in b2xx_images(folder):
+        return (
+            f"provisioning.uhd_images: {folder} holds no usrp_b200_fw.hex; "
+            "fill it with `uhd_images_downloader -t b2xx -i FOLDER`, from the UHD that the hosts have"
+        )
+    for name, radio in usrp_radios(testbed).items():
+        if testbed.nodes[name].host in hosts and (radio.python or "").startswith(("/home/", "/root/")):
+            return (
+                f"nodes.{name}.radio.python: an agent cannot see into home folders; "
+                "install that Python elsewhere, such as under /opt"
+            )
+    return None
 
 
 def _shared_machine(testbed: Testbed) -> str | None:
@@ -122,3 +152,5 @@ def _try_agents(testbed: Testbed, outcomes: dict[str, Outcome]) -> None:
             for node in nodes_on(testbed, [host]):
                 if error := calls[node].exception():
                     outcome.failure = str(fleet.failure(node, "Describe", error))
+                elif fault := calls[node].result().radio_fault:
+                    outcome.notes.append(f"{node}: {fault}")

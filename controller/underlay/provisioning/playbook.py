@@ -1,7 +1,9 @@
 """Run a shipped playbook through ansible-runner, and leave no process behind."""
 
+import json
 import os
 import subprocess
+import sys
 import sysconfig
 import tempfile
 from collections.abc import Callable, Iterator
@@ -16,6 +18,10 @@ import psutil
 from underlay.errors import RunError
 from underlay.running.interrupts import InterruptedRunError, Interrupts
 from underlay.shipped import shipped_folder
+
+UTF8_LOCALE = "C.UTF-8" if sys.platform == "linux" else "en_US.UTF-8"
+"""Ansible refuses a locale that is not installed or not UTF-8. Every supported system has this one."""
+_RUNNER_SETTINGS = {"pexpect_timeout": 0.2, "suppress_output_file": True}
 
 
 def run_playbook(
@@ -46,6 +52,9 @@ def run_playbook(
             return True
         return False
 
+    # ansible-runner drops the settings that it is passed unless this file exists.
+    (inventory.parent / "env").mkdir(exist_ok=True)
+    (inventory.parent / "env" / "settings").write_text(json.dumps(_RUNNER_SETTINGS), encoding="utf-8")
     with Interrupts() as interrupts, _ssh_sockets() as sockets:
         result = ansible_runner.run(
             private_data_dir=str(inventory.parent),
@@ -55,8 +64,7 @@ def run_playbook(
             cmdline=" ".join(["--check"] * dry_run + ["--ask-become-pass"] * (sudo_password is not None)),
             passwords={r"^BECOME password.*:\s*?$": sudo_password},
             envvars=_environment(playbooks, inventory.parent, sockets),
-            settings={"pexpect_timeout": 0.2, "suppress_output_file": True},
-            suppress_env_files=True,
+            suppress_env_files=True,  # Or it would write the password to disk.
             quiet=True,
             event_handler=handle,
             cancel_callback=should_cancel,
@@ -76,6 +84,7 @@ def _environment(playbooks: Path, scratch: Path, sockets: Path) -> dict[str, str
         "ANSIBLE_HOST_KEY_CHECKING": "true",
         "ANSIBLE_NOCOLOR": "true",
         "ANSIBLE_SSH_CONTROL_PATH_DIR": str(sockets),
+        "LC_ALL": UTF8_LOCALE,
     }
 
 

@@ -17,7 +17,7 @@ from underlay_phy.primaries import PRIMARIES
 from underlay_phy.receivers import RECEIVERS
 
 AGENT_PACKAGES = ("underlay_agent", "underlay_phy", "underlay_proto")
-PLUGIN_GROUPS = (PRECODERS.group, RECEIVERS.group, PRIMARIES.group)
+PLUGIN_GROUPS = (PRECODERS.group, RECEIVERS.group, PRIMARIES.group, "underlay.steps")
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """What the testbed file may say about hosts, and what `provision` refuses before it connects."""
 
+from pathlib import Path
+
 import pytest
 from pydantic import ValidationError
 
@@ -8,6 +10,8 @@ from underlay.config.hosts import Host, Provisioning
 from underlay.errors import InputError
 
 CODE = ["{{ 6 * 7 }}", "a$(id)", "a'b", 'a"b', "-oProxyCommand=x", "a b", "a\nb", "a%h", "é", ""]
+IN_A_HOME = """{devices: [192.168.10.2], python: /home/me/uhd/bin/python}}
+limits: {band_low_hz: 1 GHz, band_high_hz: 2 GHz, max_tx_gain_db: 25}"""
 TESTBED = """
 hosts:
   one: {address: one.invalid}
@@ -71,6 +75,12 @@ def test_an_apt_source_is_one_line(source):
         (("invalid}", "invalid, ssh_key: lost}"), {}, "hosts.one.ssh_key: .*lost is not a file"),
         (("nodes:", "  two: {address: ONE.invalid}\nnodes:"), {}, "one is the same machine"),
         (("air:", "provisioning: {wheels: lab.yaml}\nair:"), {}, "provisioning.wheels: .* is not a folder"),
+        (("air:", "plugins: lost.py\nair:"), {}, "plugins: .*lost.py is not a file"),
+        (("air:", "plugins: [a/x.py, b/x.py]\nair:"), {}, "have the same name"),
+        (("air:", "plugins: ['x.py:Jammer']\nair:"), {}, "name the file alone"),
+        (("air:", "plugins: [a/x.py]\nair:"), {"plugin": [Path("x.py")]}, "--plugin: .* have the same name"),
+        (("air:", "provisioning: {uhd_images: .}\nair:"), {}, "holds no usrp_b200_fw.hex"),
+        (("{kind: emulated, antennas: 2}}", IN_A_HOME), {}, "cannot see into home folders"),
     ],
 )
 def test_refusals_come_before_any_key_is_made(tmp_path, change, options, message):

@@ -48,7 +48,7 @@ class Site:
             "name": "lab",
             "hosts": {
                 "alpha": {"address": self.alpha.address, **login, "radio_interfaces": radio},
-                "beta": {"address": self.beta.address, **login},
+                "beta": {"address": self.beta.address, **login, "uhd": "own"},
             },
             "nodes": {
                 "su1": _node("alpha", 50051, antennas=2),

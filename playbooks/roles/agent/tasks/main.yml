@@ -34,6 +34,10 @@
   # A diff is the only way that a copied file's content reaches Ansible's output.
   diff: false
 
+- name: Copy the plug-in files
+  underlay_plugins:
+    files: "{{ underlay_plugin_files }}"
+
 - name: Write the agents' settings
   ansible.builtin.copy:
     content: "{{ underlay_agents[item] }}"

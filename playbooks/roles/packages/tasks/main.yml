@@ -16,7 +16,7 @@
       loop: [apt.conf, apt.list]
       when: underlay_apt_source is not none
 
-    - name: Install UHD and chrony
+    - name: Install {{ 'chrony' if underlay_uhd == 'own' else 'UHD and chrony' }}
       ansible.builtin.apt:
         name: "{{ underlay_host.missing_packages }}"
         update_cache: true
@@ -29,7 +29,7 @@
       when: not ansible_check_mode
 
     # The apt module cannot rehearse without fetching package lists, which is a change.
-    - name: Install UHD and chrony
+    - name: Install {{ 'chrony' if underlay_uhd == 'own' else 'UHD and chrony' }}
       ansible.builtin.assert:
         that: true
         quiet: true

@@ -13,6 +13,7 @@
   loop:
     - "{{ underlay_agent_unit_file }}"
     - "{{ underlay_sysctl_file }}"
+    - "{{ underlay_udev_file }}"
     - /etc/underlay
     - /opt/underlay
     - /run/underlay

@@ -31,7 +31,8 @@ class Service(NamedTuple):
 
     @property
     def digest(self) -> str:
-        return hashlib.sha256(repr([layout.text_of(file) for file in self.files]).encode()).hexdigest()
+        contents = [file.read_bytes() if file.exists() else None for file in self.files]
+        return hashlib.sha256(repr(contents).encode()).hexdigest()
 
 
 def agent(node: str, *shared_files: Path) -> Service:
@@ -110,7 +111,12 @@ def main() -> None:
         for key in ("running", "removed")
     )
     nodes = module.params["agents"] or []
-    shared_files = (layout.AUTHORITY, layout.RELEASE, layout.UNITS / layout.agent_unit(""))
+    shared_files = (
+        layout.AUTHORITY,
+        layout.RELEASE,
+        layout.UNITS / layout.agent_unit(""),
+        *layout.plugin_files(),
+    )
     running += [agent(node, *shared_files) for node in nodes]
     if module.params["agents"] is not None:
         removed += [agent(node) for node in layout.installed_nodes() if node not in nodes]

@@ -89,6 +89,9 @@ def main() -> None:
             "glibc": platform.libc_ver()[1],
         },
         "has_radio_service": (layout.UNITS / "underlay-radio-network.service").exists(),
+        "runs_udev": Path("/run/udev/control").exists(),
+        "has_copied_images": (layout.SOFTWARE / "uhd-images").exists(),
+        "has_distribution_images": any(Path("/usr/share/uhd").glob("**/usrp_b200_fw.hex")),
         "has_libraries": layout.has_libraries(requirements),
         "has_release": layout.has_release(requirements, module.params["release"]),
     }

@@ -15,6 +15,7 @@ RELEASE = CURRENT / "release"
 INSTALL_LOCK = SOFTWARE / "lock"
 SETTINGS = Path("/etc/underlay")
 AUTHORITY = SETTINGS / "credentials/authority.crt"
+PLUGINS = SETTINGS / "plugins"
 UNITS = Path("/etc/systemd/system")
 
 
@@ -30,6 +31,10 @@ def installed_nodes() -> list[str]:
     """Those with settings or a key, as an interrupted run may have left only one of the two."""
     files = [*SETTINGS.glob("*.json"), *SETTINGS.glob("credentials/*.pem")]
     return sorted({file.name.partition(".")[0] for file in files})
+
+
+def plugin_files() -> list[Path]:
+    return sorted(PLUGINS.glob("*.py"))
 
 
 def environment_for(requirements: str) -> Path:

@@ -1,4 +1,4 @@
-"""Agents in a process of their own, so that their computing never delays a virtual N210's answer."""
+"""Agents in a process of their own, so that their computing never delays a virtual device's answer."""
 
 import json
 import subprocess

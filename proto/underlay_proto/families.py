@@ -158,6 +158,7 @@ X310 = Family(
     has_daughterboards=True,
     timed_tuning=True,
     claim_s=2,
+    virtual_device="rfnoc",
 )
 N310 = Family(
     name="n310",
@@ -172,6 +173,7 @@ N310 = Family(
     source_pairs=_MATCHED_PAIRS,
     claim_s=5,
     open_s=120,
+    virtual_device="rfnoc",
 )
 N320 = replace(
     N310,
@@ -205,6 +207,7 @@ E320 = replace(
     independent_channels=True,
     stopping="cancel",
     claim_s=5,
+    virtual_device="rfnoc",
 )
 
 FAMILIES = {family.name: family for family in (N210, B210, B200, B200MINI, X310, N310, N320, X410, E320)}

@@ -8,9 +8,9 @@ from underlay_agent.radios.usrp.arguments import uhd_arguments, worker_settings
 from underlay_agent.radios.usrp.worker import diagnosis
 from underlay_proto.usrp_settings import UsrpSettings
 
-B210 = worker_settings(UsrpSettings(model="b210", devices=[{"serial": "31A2B3C"}]), 40e6)
-X310 = worker_settings(UsrpSettings(model="x310", devices=["192.168.40.2"]), 200e6)
-N310 = worker_settings(UsrpSettings(driver="n3xx", devices=["192.168.40.2"]), 125e6)
+B210 = worker_settings(UsrpSettings(model="b210", devices=[{"serial": "31A2B3C"}]), 40e6, "4.3.0")
+X310 = worker_settings(UsrpSettings(model="x310", devices=["192.168.40.2"]), 200e6, "4.3.0")
+N310 = worker_settings(UsrpSettings(driver="n3xx", devices=["192.168.40.2"]), 125e6, "4.3.0")
 
 
 @pytest.fixture
@@ -87,8 +87,10 @@ def test_another_model_of_the_same_driver_is_named():
 
 
 def test_each_of_several_devices_has_its_own_type():
-    arguments = uhd_arguments(UsrpSettings(model="n320", devices=["10.0.0.2", "10.0.1.2"]), 245.76e6)
+    arguments = uhd_arguments(
+        UsrpSettings(model="n320", devices=["10.0.0.2", "10.0.1.2"]), 245.76e6, "4.10.0"
+    )
     assert arguments == (
         "type0=n3xx,addr0=10.0.0.2,type1=n3xx,addr1=10.0.1.2,master_clock_rate=245760000,"
-        "clock_source=external,time_source=external"
+        "clock_source=external,time_source=external,session_id=underlay-uhd-4.10"
     )

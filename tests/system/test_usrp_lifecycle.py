@@ -20,17 +20,20 @@ from tests.system.usrp_bench import (
     SYSTEM_PYTHON,
     TUNING,
     Bench,
+    assert_silent_from_now,
     assert_works,
     bench,
     exchange,
     isolated,
     likeness,
     noise,
+    worker_of,
 )
 from underlay_agent.radios.base import RadioError, TransientRadioError
 from underlay_agent.radios.usrp import UsrpRadio
 from underlay_emulator.air import Air, ChainTuning
-from underlay_emulator.n210 import Fault, VirtualN210Error, VirtualN210s, console
+from underlay_emulator.virtual_usrp import console
+from underlay_emulator.virtual_usrp.server import Fault, VirtualUsrpError, VirtualUsrps
 from underlay_proto.usrp_settings import UsrpSettings
 
 pytestmark = [pytest.mark.system, pytest.mark.real_time]
@@ -40,19 +43,6 @@ LONG_BURST = noise(1000).repeat(2000, axis=1)
 
 def like(settings, **changes):
     return UsrpSettings.model_validate(settings.model_dump() | changes)
-
-
-def worker_of(pid):
-    (worker,) = (child for child in psutil.Process(pid).children() if "worker.start" in str(child.cmdline()))
-    assert Path(f"/proc/{worker.pid}/ns/net").readlink() != Path(f"/proc/{os.getppid()}/ns/net").readlink()
-    return worker
-
-
-def assert_silent_from_now(air):
-    """Of what was queued, nothing may still come. The air lists a burst only as far as it has come."""
-    silent_ns = air.now_ns()
-    eventually(lambda: air.now_ns() > silent_ns + 150 * MS)
-    assert max((burst.end_ns for burst in air.bursts()), default=0) <= silent_ns
 
 
 def test_debians_tools_accept_the_virtual_device():
@@ -80,7 +70,7 @@ def test_typed_orders_set_and_clear_faults():
             ("su9 overflow", "from su1"),
             ("su1", "no order"),
         ]:
-            with pytest.raises(VirtualN210Error, match=message):
+            with pytest.raises(VirtualUsrpError, match=message):
                 console.obey(lab.devices, order)
 
 
@@ -89,12 +79,12 @@ def test_typed_orders_set_and_clear_faults():
     [
         (PAIR, "stop the other `underlay emulate`"),
         (like(PAIR, devices=["192.168.10.2"]), "an address that this machine has"),
-        (like(PAIR, driver="x300"), "only N210s"),
+        (UsrpSettings(model="b210", devices=[{"serial": "A"}]), "no virtual B210"),
     ],
 )
 def test_devices_that_cannot_be_served_get_a_remedy(settings, message):
-    with bench({"su1": PAIR}) as lab, pytest.raises(VirtualN210Error, match=message):
-        VirtualN210s(lab, {"su1": settings}).__enter__()
+    with bench({"su1": PAIR}) as lab, pytest.raises(VirtualUsrpError, match=message):
+        VirtualUsrps(lab, {"su1": settings}).__enter__()
 
 
 def test_a_users_own_program_streams_both_ways():
@@ -247,7 +237,7 @@ def test_a_dead_link_is_an_error_until_it_is_back():
 
 def test_closing_after_the_device_has_gone_harms_nothing():
     with isolated(), Air({"su1": 2}, slowdown=1) as air:
-        with VirtualN210s(Bench(air), {"su1": PAIR}):
+        with VirtualUsrps(Bench(air), {"su1": PAIR}):
             radio = UsrpRadio(PAIR)
             worker = worker_of(os.getpid())
         with pytest.raises(TransientRadioError, match="link"):

@@ -7,20 +7,33 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.system.usrp_bench import LEAD_NS, MS, PAIR, TUNING, assert_works, bench, exchange, likeness, noise
+from tests.system.usrp_bench import (
+    LEAD_NS,
+    MS,
+    PAIR,
+    TUNING,
+    UHD_BUILDS,
+    assert_works,
+    bench,
+    exchange,
+    likeness,
+    noise,
+    using_uhd,
+)
 from underlay_agent.radios.base import RadioError, TransientRadioError
 from underlay_agent.radios.usrp import UsrpRadio
 from underlay_emulator.air import ChainTuning
-from underlay_emulator.n210 import Fault, packets, transmitter
+from underlay_emulator.n210 import packets, transmitter
+from underlay_emulator.virtual_usrp.server import Fault
 
 pytestmark = [pytest.mark.system, pytest.mark.real_time]
 SAMPLE_NS = 200
 PAD_NS = 20_000
 
 
-@pytest.fixture(scope="module")
-def opened():
-    with bench({"su1": PAIR}) as lab:
+@pytest.fixture(scope="module", params=UHD_BUILDS)
+def opened(request):
+    with using_uhd(request.param), bench({"su1": PAIR}) as lab:
         radio = UsrpRadio(PAIR)
         yield lab, radio
         radio.close()

@@ -1,19 +1,24 @@
-"""Virtual N210s and the real libuhd, in a network namespace of their own."""
+"""Virtual USRPs and the real libuhd, in a network namespace of their own."""
 
 import os
 import subprocess
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
 import numpy as np
+import psutil
+import pytest
 
+from tests.commands import eventually
 from tests.needs import need
 from tests.system.namespaces import Namespace
 from underlay_agent.radios.base import Tuning
+from underlay_agent.radios.usrp import driver
 from underlay_emulator.air import Air
-from underlay_emulator.n210 import VirtualN210s
 from underlay_emulator.settings import EmulatorSettings
+from underlay_emulator.virtual_usrp.server import VirtualUsrps
 from underlay_proto.usrp_settings import UsrpSettings
 
 SYSTEM_PYTHON = "/usr/bin/python3"
@@ -34,10 +39,41 @@ def need_uhd():
     need(_has_uhd(), "UHD: apt install python3-uhd uhd-host")
 
 
+UHD_BUILDS = ["distribution", "newest"]
+
+
+@contextmanager
+def using_uhd(build):
+    """Radios opened meanwhile use the distribution's libuhd, or the one that UNDERLAY_TEST_UHD names."""
+    python = SYSTEM_PYTHON
+    if build == "newest":
+        python = str(Path(os.environ.get("UNDERLAY_TEST_UHD", "/nowhere"), "bin", "python"))
+        need(
+            os.access(python, os.X_OK),
+            "the newest UHD: `micromamba create -p DIR -c conda-forge uhd`, then set UNDERLAY_TEST_UHD=DIR",
+        )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(driver, "_interpreters", lambda _: [[python]])
+        yield python
+
+
+def worker_of(pid):
+    (worker,) = (child for child in psutil.Process(pid).children() if "worker.start" in str(child.cmdline()))
+    assert Path(f"/proc/{worker.pid}/ns/net").readlink() != Path(f"/proc/{os.getppid()}/ns/net").readlink()
+    return worker
+
+
+def assert_silent_from_now(air, watch_ns=150 * MS):
+    """Of what was queued, nothing may still come. The air lists a burst only as far as it has come."""
+    silent_ns = air.now_ns()
+    eventually(lambda: air.now_ns() > silent_ns + watch_ns)
+    assert max((burst.end_ns for burst in air.bursts()), default=0) <= silent_ns
+
+
 @dataclass
 class Bench:
     air: Air
-    devices: VirtualN210s = None
+    devices: VirtualUsrps = None
 
 
 @contextmanager
@@ -53,7 +89,7 @@ def bench(radios, slowdown=SLOWDOWN):
     with isolated(), Air({name: radio.antennas for name, radio in radios.items()}, slowdown) as air:
         air.set_scene(EmulatorSettings(profile="ideal", without_flaws=["noise"]), location=1, seed=0)
         made = Bench(air)
-        with VirtualN210s(made, radios) as made.devices:
+        with VirtualUsrps(made, radios) as made.devices:
             yield made
 
 

@@ -1,4 +1,4 @@
-"""A lab's testbed, moved onto this machine's loopback so that it can be rehearsed with virtual N210s."""
+"""A lab's testbed, moved onto this machine's loopback so that it can be rehearsed with no radios."""
 
 from pathlib import Path
 from typing import Any
@@ -49,6 +49,7 @@ def rehearsal_of(lab: Testbed) -> dict[str, Any]:
 
 
 def write_rehearsal(content: dict[str, Any], path: Path) -> None:
+    """Replaces only an earlier rehearsal."""
     try:
         if path.exists() and not path.read_bytes().startswith(HEADER.encode()):
             raise InputError(

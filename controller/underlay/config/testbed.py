@@ -30,6 +30,8 @@ from underlay_proto.usrp_settings import UsrpSettings, fill_unset
 
 MAX_NODES = 1024
 MAX_PLUGINS = 64
+VIRTUAL_CHANNELS, VIRTUAL_PORT = 2, "TX/RX"
+"""A virtual device has at most these channels, and this connector whatever its model."""
 LOOPBACK = "127.0.0.1"
 
 
@@ -178,17 +180,24 @@ class Testbed(Settings):
     def agent_settings(self, name: str) -> AgentSettings:
         """For an agent on loopback; provisioning adds the public address and the credentials."""
         node = self.nodes[name]
-        radio = node.radio
-        if self.air and isinstance(radio, UsrpSettings) and radio.family.virtual_device is None:
-            radio = EmulatedRadioSettings(antennas=radio.antennas, stands_for=radio)
         return AgentSettings(
             name=name,
             listen=f"{LOOPBACK}:{node.port}",
-            radio=radio,
+            radio=_on_emulated_air(node.radio) if self.air else node.radio,
             air=self.air.address if self.air else None,
             limits=self.limits,
             plugins=self.plugins,
         )
+
+
+def _on_emulated_air(radio: RadioSettings) -> RadioSettings:
+    """What an agent opens for a node's USRPs: virtual devices where they fit, or else an emulated radio."""
+    if not isinstance(radio, UsrpSettings):
+        return radio
+    family = radio.family
+    if family.virtual_device is None or any(each.channels > VIRTUAL_CHANNELS for each in radio.devices):
+        return EmulatedRadioSettings(antennas=radio.antennas, stands_for=radio)
+    return radio.model_copy(update={"port": VIRTUAL_PORT}) if radio.port == family.port else radio
 
 
 def missing_plugin_fault(testbed: Testbed) -> str | None:

@@ -8,12 +8,10 @@ from underlay_proto.families import INTERNAL_PORTS, MODELS
 from underlay_proto.usrp_settings import UsrpSettings
 
 
-def uhd_arguments(settings: UsrpSettings, master_clock_hz: float) -> str:
+def uhd_arguments(settings: UsrpSettings, master_clock_hz: float, uhd_version: str) -> str:
     """The device arguments that open all of a node's devices as one."""
     family, names = settings.family, [device.name for device in settings.devices]
-    # UHD 4.10 finds nothing if several devices share one plain `type`.
-    numbers = [""] if len(names) == 1 else range(len(names))
-    arguments = [_hint(settings, name, str(number)) for number, name in zip(numbers, names, strict=True)]
+    arguments = [_hint(settings, name, number, len(names)) for number, name in enumerate(names)]
     if family.driver == "usrp2":
         arguments.append(f"recv_buff_size={buffer_bytes(socket.SO_RCVBUF)}")
     else:
@@ -22,16 +20,18 @@ def uhd_arguments(settings: UsrpSettings, master_clock_hz: float) -> str:
     if family.is_rfnoc:
         # A later change would start an N3xx's radio boards again.
         arguments.append(f"clock_source={settings.clock_source},time_source={settings.time_source}")
+        # A real device logs this name. A virtual one learns from it which version to be.
+        arguments.append(f"session_id=underlay-uhd-{'.'.join(uhd_version.split('.')[:2])}")
     return ",".join(arguments)
 
 
-def worker_settings(settings: UsrpSettings, master_clock_hz: float) -> Message:
+def worker_settings(settings: UsrpSettings, master_clock_hz: float, uhd_version: str) -> Message:
     """The node's settings and its family's facts as plain data, since the worker imports neither."""
     family, names = settings.family, [device.name for device in settings.devices]
     return settings.model_dump() | {
         "names": names,
         "hints": [_hint(settings, name) for name in names],
-        "arguments": uhd_arguments(settings, master_clock_hz),
+        "arguments": uhd_arguments(settings, master_clock_hz, uhd_version),
         "timed_tuning": settings.timed_tuning and family.timed_tuning,
         "label": family.label,
         "other_models": [model for model, its in MODELS.items() if its.name != family.name],
@@ -44,6 +44,10 @@ def worker_settings(settings: UsrpSettings, master_clock_hz: float) -> Message:
     }
 
 
-def _hint(settings: UsrpSettings, name: str, number: str = "") -> str:
+def _hint(settings: UsrpSettings, name: str, number: int = 0, of: int = 1) -> str:
+    """Finds one device, alone or as one of several."""
     key = "serial" if settings.family.bus == "usb" else "addr"
-    return f"type{number}={settings.driver},{key}{number}={name}"
+    # UHD 4.10 finds nothing if several devices share one plain `type`. With a plain one it also skips the
+    # discovery that a virtual X310 answers.
+    suffix = number if of > 1 or settings.family.is_rfnoc else ""
+    return f"type{suffix}={settings.driver},{key}{suffix}={name}"

@@ -26,11 +26,10 @@ SILENCE_S = 4.0
 """libuhd freezes its whole process while it waits on a dead link. After this long it is killed."""
 CALL_WAIT_S = 90.0
 EXIT_WAIT_S = 3.0
-SYSTEM_PYTHON = "/usr/bin/python3"
 
 
 def _interpreters(named: str | None) -> Iterator[list[str]]:
-    found = [named] if named else [sys.executable, SYSTEM_PYTHON, shutil.which("python3")]
+    found = [named] if named else [sys.executable, "/usr/bin/python3", shutil.which("python3")]
     for python in dict.fromkeys(filter(None, found)):
         yield [python]
         # Isolated, it no longer sees a NumPy 2 that pip put in the user's folder.

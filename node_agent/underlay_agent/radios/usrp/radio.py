@@ -218,7 +218,9 @@ class UsrpRadio:
     def _open(self) -> Driver:
         driver = Driver(self._settings, [lock.fileno() for lock in self._locks], self._flush_soon)
         try:
-            driver.call("open", settings=worker_settings(self._settings, self._master_clock_hz))
+            driver.call(
+                "open", settings=worker_settings(self._settings, self._master_clock_hz, driver.version)
+            )
         except RadioError:
             driver.close()
             raise

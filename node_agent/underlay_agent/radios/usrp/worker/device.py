@@ -20,12 +20,15 @@ SIDES = {"tx": "transmit", "rx": "receive"}
 
 
 class Lane(NamedTuple):
-    """The antennas that share one streamer in each direction, and UHD's channels for them."""
+    """The antennas that share one streamer, and UHD's channels for them."""
 
     number: int
     name: str
     antennas: list[int]
     channels: list[int]
+
+    def serves(self, antennas: list[int]) -> bool:
+        return not set(self.antennas).isdisjoint(antennas)
 
 
 def _await(faults: Callable[[], list[str]], remedy: str) -> None:
@@ -55,25 +58,21 @@ class Device:
         self.channels: list[int] = []
         """UHD's channel for each antenna."""
         self.antenna_names: list[str] = []
-        self._first_channels: list[int] = []
+        self._board_antennas: list[list[int]] = []
         for board, name in enumerate(self.names):
             self._add_channels(board, name)
             self._select_references(board, name)
-        self.lanes = [
-            Lane(antenna, name, [antenna], [self.channels[antenna]])
-            for antenna, name in enumerate(self.antenna_names)
-        ]
-        if not settings["independent_channels"]:
-            # A B210 refuses two streams one way with one the other, which a streamer each passes through.
-            self.lanes = [Lane(0, self.names[0], list(range(len(self.channels))), self.channels)]
+        # An AD9361 refuses two streams one way with one the other, which a streamer each passes through.
+        # On an E3xx one shared streamer is enough: a channel may receive while it transmits.
+        is_e3xx = self.usrp.get_rx_subdev_name(0).upper().startswith("E3")
+        as_a_whole = not settings["independent_channels"]
+        self.tx_lanes = self._lanes(shared=as_a_whole)
+        self.rx_lanes = self._lanes(shared=as_a_whole or is_e3xx)
         self._pace = 1.0 if self.stopping == "reset" else self.clock.pace()
         self.horizon_ns = N210_HORIZON_NS
         """No sample goes to the device earlier than this before its time."""
         if self.stopping != "reset":
             self.horizon_ns = round(HORIZON_S * self._pace * SECOND_NS)
-
-    def lanes_of(self, antennas: list[int]) -> list[Lane]:
-        return [lane for lane in self.lanes if set(lane.antennas) & set(antennas)]
 
     def wall_s(self, duration_ns: int) -> float:
         """How long a span of the device's time takes on the host's clock."""
@@ -81,7 +80,8 @@ class Device:
 
     def status(self) -> list[Message]:
         boards = []
-        for board, channel in enumerate(self._first_channels):
+        for board, antennas in enumerate(self._board_antennas):
+            channel = self.channels[antennas[0]]
             info = self.usrp.get_usrp_rx_info(channel)
             boards.append(
                 {
@@ -185,6 +185,16 @@ class Device:
             if sensor in self.usrp.get_mboard_sensor_names(board)
         }
 
+    def _lanes(self, shared: bool) -> list[Lane]:
+        """One for each board if they are shared, and otherwise one for each antenna."""
+        groups = [(name, [antenna]) for antenna, name in enumerate(self.antenna_names)]
+        if shared:
+            groups = list(zip(self.names, self._board_antennas, strict=True))
+        return [
+            Lane(number, name, antennas, [self.channels[antenna] for antenna in antennas])
+            for number, (name, antennas) in enumerate(groups)
+        ]
+
     def _channel_count(self, side: str, board: int) -> int:
         return len(self._call("get", side, "subdev_spec", board).to_string().split())
 
@@ -194,7 +204,7 @@ class Device:
         present = min(self._channel_count(side, board) for side in SIDES)
         if wanted > present:
             raise DeviceError(f"{name} has {present} channels, not {wanted}; lower its `channels`")
-        self._first_channels.append(first)
+        self._board_antennas.append(list(range(len(self.channels), len(self.channels) + wanted)))
         self.channels += range(first, first + wanted)
         self.antenna_names += [name if wanted == 1 else f"{name} channel {each}" for each in range(wanted)]
 

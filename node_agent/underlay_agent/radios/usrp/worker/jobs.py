@@ -48,14 +48,20 @@ class Job:
         if len(antennas) == 1:
             return self.samples[self.antennas.index(antennas[0]), first:end][np.newaxis]
         piece = np.zeros((len(antennas), end - first), np.complex64)
-        piece[[antennas.index(antenna) for antenna in self.antennas]] = self.samples[:, first:end]
+        for its_row, our_row in self._rows(antennas):
+            piece[its_row] = self.samples[our_row, first:end]
         return piece
 
     def keep(self, antennas: list[int], first: int, piece: Any) -> None:
         """Store what was received into a `piece`."""
         if len(antennas) > 1:
-            rows = [antennas.index(antenna) for antenna in self.antennas]
-            self.samples[:, first : first + piece.shape[1]] = piece[rows]
+            for its_row, our_row in self._rows(antennas):
+                self.samples[our_row, first : first + piece.shape[1]] = piece[its_row]
+
+    def _rows(self, antennas: list[int]) -> list[tuple[int, int]]:
+        return [
+            (row, self.antennas.index(each)) for row, each in enumerate(antennas) if each in self.antennas
+        ]
 
     def is_overdue(self, clock: Clock) -> bool:
         """By the device's clock, so that no timeout has to guess the wait for the start."""

@@ -37,15 +37,16 @@ class Receiver:
 
     def __init__(self, device: Device, report: Report) -> None:
         self._device, self._clock, self._report = device, device.clock, report
+        self._lanes = device.rx_lanes
         self._streamers: list[Any] = []
-        self._commanded_until_ns = [0] * len(device.lanes)
+        self._commanded_until_ns = [0] * len(self._lanes)
         if device.stopping != "reset":
             self._make_streamers()
         # A process that died may have left commands in the device.
         self.restart()
 
     def submit(self, job: Job) -> None:
-        lanes = self._device.lanes_of(job.antennas)
+        lanes = [lane for lane in self._lanes if lane.serves(job.antennas)]
         job.parts_left = len(lanes)
         for lane in lanes:
             self._commanders[lane.number].put(job)
@@ -65,11 +66,11 @@ class Receiver:
                     self._clock.now_ns(board)
         else:
             self._drain()
-        self._commanded_until_ns = [0] * len(self._device.lanes)
+        self._commanded_until_ns = [0] * len(self._lanes)
         self._crew = Crew(self._report)
-        self._free_slots = [threading.Semaphore(COMMANDS_AHEAD) for _ in self._device.lanes]
-        self._commanders = [self._crew.hire(partial(self._command, lane)) for lane in self._device.lanes]
-        self._readers = [self._crew.hire(partial(self._read, lane)) for lane in self._device.lanes]
+        self._free_slots = [threading.Semaphore(COMMANDS_AHEAD) for _ in self._lanes]
+        self._commanders = [self._crew.hire(partial(self._command, lane)) for lane in self._lanes]
+        self._readers = [self._crew.hire(partial(self._read, lane)) for lane in self._lanes]
 
     def close(self) -> None:
         self.halt()
@@ -78,7 +79,7 @@ class Receiver:
     def _make_streamers(self) -> None:
         self._streamers.clear()
         usrp = self._device.usrp
-        self._streamers += [usrp.get_rx_stream(stream_args(lane.channels)) for lane in self._device.lanes]
+        self._streamers += [usrp.get_rx_stream(stream_args(lane.channels)) for lane in self._lanes]
 
     def _drain(self) -> None:
         last_ns = max(self._commanded_until_ns)
@@ -88,7 +89,7 @@ class Receiver:
                 streamer.issue_stream_cmd(uhd.types.StreamCMD(uhd.types.StreamMode.stop_cont))
         deadline_s = time.monotonic() + self._device.wall_s(max(last_ns - self._clock.now_ns(), 0)) + GRACE_S
         metadata = uhd.types.RXMetadata()
-        for lane, streamer in zip(self._device.lanes, self._streamers, strict=True):
+        for lane, streamer in zip(self._lanes, self._streamers, strict=True):
             scratch = np.empty((len(lane.antennas), DRAIN_SAMPLES), np.complex64)
             while True:
                 is_over = self._clock.has_passed(last_ns)

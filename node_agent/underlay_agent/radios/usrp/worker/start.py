@@ -22,7 +22,7 @@ def start(descriptor: int) -> None:
         wire.send(link, {"lack": lack})
         return
     version = re.search(r"libuhd\.so\.([\d.]+)", Path("/proc/self/maps").read_text())
-    wire.send(link, {"version": version[1] if version else "of unknown version"})
+    wire.send(link, {"version": version[1] if version else "unknown"})
 
     from .service import Service
 

@@ -35,13 +35,14 @@ class Transmitter:
 
     def __init__(self, device: Device, report: Report) -> None:
         self._device, self._clock, self._report = device, device.clock, report
+        self._lanes = device.tx_lanes
         self._lock = threading.Lock()
         self._streamers: list[Any] = []
         self._make_streamers()
         self._start()
 
     def submit(self, job: Job) -> None:
-        lanes = self._device.lanes_of(job.antennas)
+        lanes = [lane for lane in self._lanes if lane.serves(job.antennas)]
         with self._lock:
             if not self._acks_due:
                 self._drop_old_events()
@@ -66,7 +67,7 @@ class Transmitter:
 
     def _make_streamers(self) -> None:
         """On an N210 this empties the transmit buffer."""
-        usrp, lanes = self._device.usrp, self._device.lanes
+        usrp, lanes = self._device.usrp, self._lanes
         self._streamers.clear()
         if self._device.stopping == "reset":
             # UHD resets its flow control before it clears the device. A report from in between would block
@@ -83,7 +84,7 @@ class Transmitter:
         self._held_until_ns: dict[int, int] = {}
         """For each lane, the end of the last sample that the device was given."""
         self._acks_owed = 0
-        self._feeds = [self._crew.hire(partial(self._send, lane)) for lane in self._device.lanes]
+        self._feeds = [self._crew.hire(partial(self._send, lane)) for lane in self._lanes]
         self._watch = self._crew.hire(self._await_acks)
 
     def _send(self, lane: Lane, job: Job) -> None:
@@ -111,7 +112,7 @@ class Transmitter:
         """These devices send what they hold. So end each open burst, and wait for its last sample."""
         deadline_s = time.monotonic() + GRACE_S
         for number in self._unended:
-            self._end_burst(self._device.lanes[number], deadline_s)
+            self._end_burst(self._lanes[number], deadline_s)
         last_ns = max(self._held_until_ns.values(), default=0)
         while self._clock.now_ns() <= last_ns:
             if time.monotonic() > deadline_s:
@@ -147,6 +148,8 @@ class Transmitter:
 
     def _take(self, event: uhd.types.TXAsyncMetadata, oldest: Job) -> None:
         name = event.event_code.name
+        if not int(event.event_code):
+            return  # UHD 4.10 can pass on an event that says only "ok".
         if name != "burst_ack":
             raise DeviceError(EVENTS.get(name.removesuffix("_in_packet"), name), transient=True)
         with self._lock:

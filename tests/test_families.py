@@ -1,10 +1,13 @@
 """The table of families: the rates that each reaches, its default gains, and what stored files mean."""
 
+import runpy
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
+from tests.needs import ROOT
 from underlay.config import testbed as config
 from underlay_proto.families import FAMILIES, MODELS
 from underlay_proto.sample_rates import highest_clock_hz, plan_rate
@@ -72,6 +75,23 @@ def test_a_testbed_survives_being_stored(model):
     testbed = lab(model, limit_db=20)
     again = config.Testbed.model_validate_json(testbed.model_dump_json())
     assert again.model_dump() == testbed.model_dump()
+
+
+def test_the_manuals_table_is_that_of_the_families():
+    generator = runpy.run_path(str(ROOT / "docs" / "generate_devices.py"))
+    assert generator["PAGE"].read_text("utf-8") == generator["page"](), "run `make docs`"
+
+
+def test_a_virtual_device_stands_in_only_where_it_has_the_channels():
+    def stand_in(channels):
+        radio = {"model": "x410", "devices": [{"address": "127.0.10.2", "channels": channels}]}
+        return (
+            config.Testbed(nodes={"a": {"radio": radio}}, limits=lab("x410").limits, air={})
+            .agent_settings("a")
+            .radio
+        )
+
+    assert (stand_in(2).kind, stand_in(2).port, stand_in(3).kind) == ("usrp", "TX/RX", "emulated")
 
 
 def test_a_rehearsal_never_opens_a_usb_device():

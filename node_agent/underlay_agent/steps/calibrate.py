@@ -1,4 +1,4 @@
-"""Reciprocity calibration, among the node's own antennas."""
+"""Reciprocity calibration, among the node's own antennas or against its peer."""
 
 from concurrent.futures import Future
 
@@ -6,10 +6,11 @@ import numpy as np
 
 from underlay_agent.node import Calibration
 from underlay_agent.radios.base import Samples
-from underlay_agent.refusals import InvalidRoundError, require
-from underlay_agent.steps.base import RoundContext, Sending, unclipped
-from underlay_phy.calibration import calibrate
-from underlay_phy.sounding import SoundingError, sounding
+from underlay_agent.refusals import InvalidRoundError, RefusalError, require
+from underlay_agent.steps.base import PreparedStep, RoundContext, Sending, unclipped
+from underlay_agent.steps.beamformer import checked_response
+from underlay_phy.calibration import calibrate, calibrate_with_peer, carrier_leak
+from underlay_phy.sounding import BINS, SoundingError, sounding
 from underlay_proto.agent.v1.steps_pb2 import Step, StepResult
 from underlay_proto.clock import GRID_NS, duration_of, samples_in
 
@@ -40,8 +41,33 @@ class Calibrate(Sending):
 
     def finish(self) -> StepResult:
         outward, *inward = map(unclipped, self._captures)
+        captures = outward, np.vstack(inward)
         try:
-            self.setup.calibration = Calibration(calibrate(outward, np.vstack(inward)), self._start_ns)
+            ratio, carrier = calibrate(*captures), self.amplitude * carrier_leak(*captures)
         except SoundingError as error:
             raise InvalidRoundError(f"calibration failed: {error}") from error
+        self.setup.calibration = Calibration(ratio, self._start_ns, carrier)
+        return self.result
+
+
+class UsePeerSoundings(PreparedStep):
+    """Calibrates from a sounding each way, in which the node only ever sent or listened as a whole."""
+
+    def __init__(self, plan: Step, context: RoundContext) -> None:
+        super().__init__(plan, context)
+        order = plan.use_peer_soundings
+        self._to_peer, self._from_peer = checked_response(order.to_peer), checked_response(order.from_peer)
+        shape = (BINS, self._to_peer.shape[1], len(self.antennas))
+        is_one_link = self._to_peer.shape == shape == self._from_peer.transpose(0, 2, 1).shape
+        require(is_one_link, "the soundings are not of one link's two ways, with this node's antennas")
+
+    def queue(self, start_ns: int) -> None:
+        self._start_ns = start_ns
+
+    def finish(self) -> StepResult:
+        try:
+            ratio = calibrate_with_peer(self._to_peer, self._from_peer)
+        except SoundingError as error:
+            raise RefusalError(f"calibration failed: {error}") from error
+        self.setup.calibration = Calibration(ratio, self._start_ns)
         return self.result

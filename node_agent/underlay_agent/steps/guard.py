@@ -9,6 +9,7 @@ from underlay_proto.clock import NS_PER_S
 
 # Power control set the leak for a fresh null, so a held one may lose only a little.
 _MOST_LOSS_DB = 6.0
+_TOLERANCE_DB = 3.0  # over the leak limit, beyond which interference counts as harm
 
 
 def check_ages(guard: Guard, null_age_ns: int, calibration_age_ns: int | None) -> None:
@@ -31,10 +32,14 @@ def check_depth(guard: Guard, depth_db: float, first_depth_db: float) -> None:
         raise NoNullError(f"the null is only {depth_db:.0f} dB deep against what was overheard")
 
 
-def check_lifetime(guard: Guard, decay: Decay, age_s: float, depth_db: float) -> None:
-    """Whether a null that is `depth_db` deep when it is made will hold until it is `age_s` old."""
-    least_depth_db = max(depth_db - _MOST_LOSS_DB, guard.min_depth_db)
-    allowed_share = max(10 ** (-least_depth_db / 10) - 10 ** (-depth_db / 10), 0)
+def check_lifetime(guard: Guard, decay: Decay, age_s: float, depth_db: float, backoff_db: float) -> None:
+    """Whether a null that is `depth_db` deep when it is made will hold until it is `age_s` old.
+
+    What a fresh null leaves of the overheard samples is mostly noise. So the leak that motion adds, over that
+    residual, is the INR that it would cause at the primary's own power.
+    """
+    allowed_db = min(guard.motion_allowance_db + backoff_db + _TOLERANCE_DB - depth_db, -guard.min_depth_db)
+    allowed_share = 10 ** (min(allowed_db, 0) / 10)
     if (share := decay.leak_share(age_s)) > allowed_share:
         aged_db = max(-10 * math.log10(share + 10 ** (-depth_db / 10)), 0)
         raise NoNullError(

@@ -51,7 +51,7 @@ class SendSensing(Sending):
         self._turn_ns = max(_SHORTEST_TURN_NS, to_ns(min_gap_s(setup.settings.radio)) + GRID_NS)
         self._beamformer = Beamformer(order.frames, setup)
         packets = [encode(psdu, traffic.rate_mbps) for psdu in psdus]
-        self._nulls = Nulls(order, self._beamformer, len(self.antennas), packets)
+        self._nulls = Nulls(order, self._beamformer, len(self.antennas), packets, plan.level_dbfs)
         self._sensor = Sensor(self.sample_rate_hz, order.overhear_samples)
         self._looks: deque[_Look] = deque()
         self._longest_decision_s = 0.0
@@ -100,7 +100,7 @@ class SendSensing(Sending):
         return next_ns
 
     def _send(self, at_ns: int, null: Null) -> int:
-        self.send(at_ns, null.frame)
+        self.send(at_ns, self._beamformer.without_carrier(null.frame, float(self.amplitude)))
         self.result.frames_sent.offsets_ns.append(at_ns - self._start_ns)
         return self._look(at_ns + self._frame_ns + self._turn_ns, BLOCK_SAMPLES)
 

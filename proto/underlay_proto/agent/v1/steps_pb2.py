@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#underlay_proto/agent/v1/steps.proto\x12\x17underlay_proto.agent.v1\"\x8f\x08\n\x04Step\x12\r\n\x05label\x18\x01 \x01(\t\x12\x11\n\toffset_ns\x18\x02 \x01(\x03\x12\x13\n\x0b\x64uration_ns\x18\x03 \x01(\x03\x12\x12\n\nlevel_dbfs\x18\x04 \x01(\x01\x12\x14\n\x0ckeep_samples\x18\x05 \x01(\x08\x12\x10\n\x08\x61ntennas\x18\x06 \x03(\r\x12\x37\n\tcalibrate\x18\n \x01(\x0b\x32\".underlay_proto.agent.v1.CalibrateH\x00\x12\x35\n\x08overhear\x18\x0b \x01(\x0b\x32!.underlay_proto.agent.v1.OverhearH\x00\x12:\n\x0bsend_frames\x18\x0c \x01(\x0b\x32#.underlay_proto.agent.v1.SendFramesH\x00\x12@\n\x0ereceive_frames\x18\r \x01(\x0b\x32&.underlay_proto.agent.v1.ReceiveFramesH\x00\x12=\n\x0csend_primary\x18\x0e \x01(\x0b\x32%.underlay_proto.agent.v1.PrimaryBurstH\x00\x12@\n\x0freceive_primary\x18\x0f \x01(\x0b\x32%.underlay_proto.agent.v1.PrimaryBurstH\x00\x12>\n\rmeasure_power\x18\x10 \x01(\x0b\x32%.underlay_proto.agent.v1.MeasurePowerH\x00\x12>\n\rsend_sounding\x18\x11 \x01(\x0b\x32%.underlay_proto.agent.v1.SendSoundingH\x00\x12\x42\n\x0fmeasure_channel\x18\x12 \x01(\x0b\x32\'.underlay_proto.agent.v1.MeasureChannelH\x00\x12<\n\x0csend_sensing\x18\x13 \x01(\x0b\x32$.underlay_proto.agent.v1.SendSensingH\x00\x12\x38\n\x0csend_packets\x18\x14 \x01(\x0b\x32 .underlay_proto.agent.v1.PacketsH\x00\x12\x39\n\rcount_packets\x18\x15 \x01(\x0b\x32 .underlay_proto.agent.v1.PacketsH\x00\x12\x35\n\x08transmit\x18\x16 \x01(\x0b\x32!.underlay_proto.agent.v1.TransmitH\x00\x12\x33\n\x07\x63\x61pture\x18\x17 \x01(\x0b\x32 .underlay_proto.agent.v1.CaptureH\x00\x12\x38\n\nrun_plugin\x18\x18 \x01(\x0b\x32\".underlay_proto.agent.v1.RunPluginH\x00\x42\x08\n\x06\x61\x63tion\" \n\x08Transmit\x12\x14\n\x0c\x62\x61ndwidth_hz\x18\x01 \x01(\x01\"\t\n\x07\x43\x61pture\"i\n\tRunPlugin\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\norder_json\x18\x02 \x01(\t\x12\x16\n\tpower_dbm\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x0c\x62\x61ndwidth_hz\x18\x04 \x01(\x01\x42\x0c\n\n_power_dbm\"\x0b\n\tCalibrate\"\n\n\x08Overhear\"\x91\x01\n\x07Traffic\x12\x0c\n\x04seed\x18\x01 \x01(\x04\x12\x0e\n\x06\x66rames\x18\x02 \x01(\r\x12\x12\n\npsdu_bytes\x18\x03 \x01(\r\x12\x11\n\trate_mbps\x18\x04 \x01(\r\x12\x14\n\x0clead_samples\x18\x05 \x01(\r\x12\x16\n\x0eperiod_samples\x18\x06 \x01(\r\x12\x13\n\x0b\x66irst_frame\x18\x07 \x01(\r\"\x87\x03\n\nSendFrames\x12\x31\n\x07traffic\x18\x01 \x01(\x0b\x32 .underlay_proto.agent.v1.Traffic\x12\x10\n\x08precoder\x18\x02 \x01(\t\x12\x1d\n\x10primary_antennas\x18\x03 \x01(\rH\x00\x88\x01\x01\x12\x17\n\x0fuse_calibration\x18\x04 \x01(\x08\x12\x37\n\x0clink_channel\x18\x05 \x01(\x0b\x32!.underlay_proto.agent.v1.Response\x12:\n\x0fprimary_channel\x18\x06 \x01(\x0b\x32!.underlay_proto.agent.v1.Response\x12\x11\n\thold_beam\x18\x07 \x01(\x08\x12-\n\x05guard\x18\x08 \x01(\x0b\x32\x1e.underlay_proto.agent.v1.Guard\x12\x11\n\toverheard\x18\t \x03(\t\x12\x1d\n\x15precoder_options_json\x18\n \x01(\tB\x13\n\x11_primary_antennas\"\xb6\x01\n\x0bSendSensing\x12\x33\n\x06\x66rames\x18\x01 \x01(\x0b\x32#.underlay_proto.agent.v1.SendFrames\x12\x13\n\x0blearning_ns\x18\x02 \x01(\x03\x12\x13\n\x0breaction_ns\x18\x03 \x01(\x03\x12\x15\n\rturnaround_ns\x18\x04 \x01(\x03\x12\x17\n\x0fmax_null_age_ns\x18\x05 \x01(\x03\x12\x18\n\x10overhear_samples\x18\x06 \x01(\r\"\'\n\x07Packets\x12\x0c\n\x04seed\x18\x01 \x01(\x04\x12\x0e\n\x06\x64ue_ns\x18\x02 \x01(\x03\"V\n\x05Guard\x12\x17\n\x0fmax_null_age_ns\x18\x01 \x01(\x03\x12\x1e\n\x16max_calibration_age_ns\x18\x02 \x01(\x03\x12\x14\n\x0cmin_depth_db\x18\x03 \x01(\x01\"\x9d\x01\n\rReceiveFrames\x12\x31\n\x07traffic\x18\x01 \x01(\x0b\x32 .underlay_proto.agent.v1.Traffic\x12\x10\n\x08receiver\x18\x02 \x01(\t\x12\x13\n\x0b\x63onvergence\x18\x03 \x01(\x08\x12\x13\n\x0b\x61t_any_time\x18\x04 \x01(\x08\x12\x1d\n\x15receiver_options_json\x18\x05 \x01(\t\"o\n\x0cPrimaryBurst\x12\x10\n\x08waveform\x18\x01 \x01(\t\x12\x0c\n\x04seed\x18\x02 \x01(\x04\x12\x0f\n\x07streams\x18\x03 \x01(\r\x12\x0f\n\x07samples\x18\x04 \x01(\r\x12\x1d\n\x15waveform_options_json\x18\x05 \x01(\t\"\x0e\n\x0cMeasurePower\"\x0e\n\x0cSendSounding\"%\n\x0eMeasureChannel\x12\x13\n\x0btx_antennas\x18\x01 \x01(\r\"_\n\x08Response\x12\x13\n\x0brx_antennas\x18\x01 \x01(\r\x12\x13\n\x0btx_antennas\x18\x02 \x01(\r\x12\x0e\n\x06values\x18\x03 \x01(\x0c\x12\x19\n\x11\x66rom_reverse_link\x18\x04 \x01(\x08\"\xc8\x03\n\nStepResult\x12\r\n\x05label\x18\x01 \x01(\t\x12\x14\n\x07slack_s\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x32\n\x07spectra\x18\x03 \x03(\x0b\x32!.underlay_proto.agent.v1.Spectrum\x12:\n\x0b\x66rames_sent\x18\n \x01(\x0b\x32#.underlay_proto.agent.v1.FramesSentH\x00\x12\x42\n\x0f\x66rames_received\x18\x0b \x01(\x0b\x32\'.underlay_proto.agent.v1.FramesReceivedH\x00\x12\x44\n\x10primary_received\x18\x0c \x01(\x0b\x32(.underlay_proto.agent.v1.PrimaryReceivedH\x00\x12\x34\n\x07\x63hannel\x18\r \x01(\x0b\x32!.underlay_proto.agent.v1.ResponseH\x00\x12\x37\n\x07packets\x18\x0e \x01(\x0b\x32$.underlay_proto.agent.v1.PacketCountH\x00\x12\x15\n\x0bplugin_json\x18\x0f \x01(\tH\x00\x42\t\n\x07outcomeB\n\n\x08_slack_s\"\x19\n\x08Spectrum\x12\r\n\x05power\x18\x01 \x03(\x02\"[\n\nFramesSent\x12\x0e\n\x06\x66rames\x18\x01 \x01(\r\x12\x16\n\x0esilent_because\x18\x02 \x01(\t\x12\x12\n\noffsets_ns\x18\x03 \x03(\x03\x12\x11\n\tsilent_ns\x18\x04 \x01(\x03\"f\n\x0e\x46ramesReceived\x12\x11\n\tdelivered\x18\x01 \x01(\r\x12\x0e\n\x06\x65vm_db\x18\x02 \x03(\x02\x12\x15\n\rconstellation\x18\x03 \x03(\x02\x12\x1a\n\x12\x63onvergence_evm_db\x18\x04 \x03(\x02\"B\n\x0fPrimaryReceived\x12\x0c\n\x04sent\x18\x01 \x01(\r\x12\x11\n\tdelivered\x18\x02 \x01(\r\x12\x0e\n\x06\x65vm_db\x18\x03 \x03(\x02\"4\n\x0bPacketCount\x12\x0f\n\x07packets\x18\x01 \x01(\r\x12\x14\n\x0ctimely_bytes\x18\x02 \x01(\x04\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#underlay_proto/agent/v1/steps.proto\x12\x17underlay_proto.agent.v1\"\xd8\x08\n\x04Step\x12\r\n\x05label\x18\x01 \x01(\t\x12\x11\n\toffset_ns\x18\x02 \x01(\x03\x12\x13\n\x0b\x64uration_ns\x18\x03 \x01(\x03\x12\x12\n\nlevel_dbfs\x18\x04 \x01(\x01\x12\x14\n\x0ckeep_samples\x18\x05 \x01(\x08\x12\x10\n\x08\x61ntennas\x18\x06 \x03(\r\x12\x37\n\tcalibrate\x18\n \x01(\x0b\x32\".underlay_proto.agent.v1.CalibrateH\x00\x12\x35\n\x08overhear\x18\x0b \x01(\x0b\x32!.underlay_proto.agent.v1.OverhearH\x00\x12:\n\x0bsend_frames\x18\x0c \x01(\x0b\x32#.underlay_proto.agent.v1.SendFramesH\x00\x12@\n\x0ereceive_frames\x18\r \x01(\x0b\x32&.underlay_proto.agent.v1.ReceiveFramesH\x00\x12=\n\x0csend_primary\x18\x0e \x01(\x0b\x32%.underlay_proto.agent.v1.PrimaryBurstH\x00\x12@\n\x0freceive_primary\x18\x0f \x01(\x0b\x32%.underlay_proto.agent.v1.PrimaryBurstH\x00\x12>\n\rmeasure_power\x18\x10 \x01(\x0b\x32%.underlay_proto.agent.v1.MeasurePowerH\x00\x12>\n\rsend_sounding\x18\x11 \x01(\x0b\x32%.underlay_proto.agent.v1.SendSoundingH\x00\x12\x42\n\x0fmeasure_channel\x18\x12 \x01(\x0b\x32\'.underlay_proto.agent.v1.MeasureChannelH\x00\x12<\n\x0csend_sensing\x18\x13 \x01(\x0b\x32$.underlay_proto.agent.v1.SendSensingH\x00\x12\x38\n\x0csend_packets\x18\x14 \x01(\x0b\x32 .underlay_proto.agent.v1.PacketsH\x00\x12\x39\n\rcount_packets\x18\x15 \x01(\x0b\x32 .underlay_proto.agent.v1.PacketsH\x00\x12\x35\n\x08transmit\x18\x16 \x01(\x0b\x32!.underlay_proto.agent.v1.TransmitH\x00\x12\x33\n\x07\x63\x61pture\x18\x17 \x01(\x0b\x32 .underlay_proto.agent.v1.CaptureH\x00\x12\x38\n\nrun_plugin\x18\x18 \x01(\x0b\x32\".underlay_proto.agent.v1.RunPluginH\x00\x12G\n\x12use_peer_soundings\x18\x1e \x01(\x0b\x32).underlay_proto.agent.v1.UsePeerSoundingsH\x00\x42\x08\n\x06\x61\x63tion\" \n\x08Transmit\x12\x14\n\x0c\x62\x61ndwidth_hz\x18\x01 \x01(\x01\"\t\n\x07\x43\x61pture\"i\n\tRunPlugin\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\norder_json\x18\x02 \x01(\t\x12\x16\n\tpower_dbm\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x0c\x62\x61ndwidth_hz\x18\x04 \x01(\x01\x42\x0c\n\n_power_dbm\"\x0b\n\tCalibrate\"|\n\x10UsePeerSoundings\x12\x32\n\x07to_peer\x18\x01 \x01(\x0b\x32!.underlay_proto.agent.v1.Response\x12\x34\n\tfrom_peer\x18\x02 \x01(\x0b\x32!.underlay_proto.agent.v1.Response\"\n\n\x08Overhear\"\x91\x01\n\x07Traffic\x12\x0c\n\x04seed\x18\x01 \x01(\x04\x12\x0e\n\x06\x66rames\x18\x02 \x01(\r\x12\x12\n\npsdu_bytes\x18\x03 \x01(\r\x12\x11\n\trate_mbps\x18\x04 \x01(\r\x12\x14\n\x0clead_samples\x18\x05 \x01(\r\x12\x16\n\x0eperiod_samples\x18\x06 \x01(\r\x12\x13\n\x0b\x66irst_frame\x18\x07 \x01(\r\"\x89\x04\n\nSendFrames\x12\x31\n\x07traffic\x18\x01 \x01(\x0b\x32 .underlay_proto.agent.v1.Traffic\x12\x10\n\x08precoder\x18\x02 \x01(\t\x12\x1d\n\x10primary_antennas\x18\x03 \x01(\rH\x00\x88\x01\x01\x12\x17\n\x0fuse_calibration\x18\x04 \x01(\x08\x12\x37\n\x0clink_channel\x18\x05 \x01(\x0b\x32!.underlay_proto.agent.v1.Response\x12:\n\x0fprimary_channel\x18\x06 \x01(\x0b\x32!.underlay_proto.agent.v1.Response\x12\x11\n\thold_beam\x18\x07 \x01(\x08\x12-\n\x05guard\x18\x08 \x01(\x0b\x32\x1e.underlay_proto.agent.v1.Guard\x12\x11\n\toverheard\x18\t \x03(\t\x12\x1d\n\x15precoder_options_json\x18\n \x01(\t\x12\x17\n\x0foverheard_again\x18\x0b \x03(\t\x12\x38\n\x0bleak_budget\x18\x0c \x01(\x0b\x32#.underlay_proto.agent.v1.LeakBudget\x12\x16\n\x0e\x63\x61ncel_carrier\x18\r \x01(\x08\x12\x15\n\rforecast_only\x18\x0e \x01(\x08\x42\x13\n\x11_primary_antennas\"g\n\nLeakBudget\x12\x10\n\x08limit_db\x18\x01 \x01(\x01\x12\x1a\n\x12primary_level_dbfs\x18\x02 \x01(\x01\x12\x18\n\x10primary_noise_db\x18\x03 \x01(\x01\x12\x11\n\tmargin_db\x18\x04 \x01(\x01\"\xb6\x01\n\x0bSendSensing\x12\x33\n\x06\x66rames\x18\x01 \x01(\x0b\x32#.underlay_proto.agent.v1.SendFrames\x12\x13\n\x0blearning_ns\x18\x02 \x01(\x03\x12\x13\n\x0breaction_ns\x18\x03 \x01(\x03\x12\x15\n\rturnaround_ns\x18\x04 \x01(\x03\x12\x17\n\x0fmax_null_age_ns\x18\x05 \x01(\x03\x12\x18\n\x10overhear_samples\x18\x06 \x01(\r\"\'\n\x07Packets\x12\x0c\n\x04seed\x18\x01 \x01(\x04\x12\x0e\n\x06\x64ue_ns\x18\x02 \x01(\x03\"s\n\x05Guard\x12\x17\n\x0fmax_null_age_ns\x18\x01 \x01(\x03\x12\x1e\n\x16max_calibration_age_ns\x18\x02 \x01(\x03\x12\x14\n\x0cmin_depth_db\x18\x03 \x01(\x01\x12\x1b\n\x13motion_allowance_db\x18\x04 \x01(\x01\"\x9d\x01\n\rReceiveFrames\x12\x31\n\x07traffic\x18\x01 \x01(\x0b\x32 .underlay_proto.agent.v1.Traffic\x12\x10\n\x08receiver\x18\x02 \x01(\t\x12\x13\n\x0b\x63onvergence\x18\x03 \x01(\x08\x12\x13\n\x0b\x61t_any_time\x18\x04 \x01(\x08\x12\x1d\n\x15receiver_options_json\x18\x05 \x01(\t\"o\n\x0cPrimaryBurst\x12\x10\n\x08waveform\x18\x01 \x01(\t\x12\x0c\n\x04seed\x18\x02 \x01(\x04\x12\x0f\n\x07streams\x18\x03 \x01(\r\x12\x0f\n\x07samples\x18\x04 \x01(\r\x12\x1d\n\x15waveform_options_json\x18\x05 \x01(\t\"\x0e\n\x0cMeasurePower\"\x0e\n\x0cSendSounding\"%\n\x0eMeasureChannel\x12\x13\n\x0btx_antennas\x18\x01 \x01(\r\"_\n\x08Response\x12\x13\n\x0brx_antennas\x18\x01 \x01(\r\x12\x13\n\x0btx_antennas\x18\x02 \x01(\r\x12\x0e\n\x06values\x18\x03 \x01(\x0c\x12\x19\n\x11\x66rom_reverse_link\x18\x04 \x01(\x08\"\xc8\x03\n\nStepResult\x12\r\n\x05label\x18\x01 \x01(\t\x12\x14\n\x07slack_s\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x32\n\x07spectra\x18\x03 \x03(\x0b\x32!.underlay_proto.agent.v1.Spectrum\x12:\n\x0b\x66rames_sent\x18\n \x01(\x0b\x32#.underlay_proto.agent.v1.FramesSentH\x00\x12\x42\n\x0f\x66rames_received\x18\x0b \x01(\x0b\x32\'.underlay_proto.agent.v1.FramesReceivedH\x00\x12\x44\n\x10primary_received\x18\x0c \x01(\x0b\x32(.underlay_proto.agent.v1.PrimaryReceivedH\x00\x12\x34\n\x07\x63hannel\x18\r \x01(\x0b\x32!.underlay_proto.agent.v1.ResponseH\x00\x12\x37\n\x07packets\x18\x0e \x01(\x0b\x32$.underlay_proto.agent.v1.PacketCountH\x00\x12\x15\n\x0bplugin_json\x18\x0f \x01(\tH\x00\x42\t\n\x07outcomeB\n\n\x08_slack_s\"\x19\n\x08Spectrum\x12\r\n\x05power\x18\x01 \x03(\x02\"\xa3\x01\n\nFramesSent\x12\x0e\n\x06\x66rames\x18\x01 \x01(\r\x12\x16\n\x0esilent_because\x18\x02 \x01(\t\x12\x12\n\noffsets_ns\x18\x03 \x03(\x03\x12\x11\n\tsilent_ns\x18\x04 \x01(\x03\x12\x12\n\nbackoff_db\x18\n \x01(\x01\x12\x1d\n\x10predicted_inr_db\x18\x0b \x01(\x01H\x00\x88\x01\x01\x42\x13\n\x11_predicted_inr_db\"f\n\x0e\x46ramesReceived\x12\x11\n\tdelivered\x18\x01 \x01(\r\x12\x0e\n\x06\x65vm_db\x18\x02 \x03(\x02\x12\x15\n\rconstellation\x18\x03 \x03(\x02\x12\x1a\n\x12\x63onvergence_evm_db\x18\x04 \x03(\x02\"B\n\x0fPrimaryReceived\x12\x0c\n\x04sent\x18\x01 \x01(\r\x12\x11\n\tdelivered\x18\x02 \x01(\r\x12\x0e\n\x06\x65vm_db\x18\x03 \x03(\x02\"4\n\x0bPacketCount\x12\x0f\n\x07packets\x18\x01 \x01(\r\x12\x14\n\x0ctimely_bytes\x18\x02 \x01(\x04\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -32,49 +32,53 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'underlay_proto.agent.v1.ste
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_STEP']._serialized_start=65
-  _globals['_STEP']._serialized_end=1104
-  _globals['_TRANSMIT']._serialized_start=1106
-  _globals['_TRANSMIT']._serialized_end=1138
-  _globals['_CAPTURE']._serialized_start=1140
-  _globals['_CAPTURE']._serialized_end=1149
-  _globals['_RUNPLUGIN']._serialized_start=1151
-  _globals['_RUNPLUGIN']._serialized_end=1256
-  _globals['_CALIBRATE']._serialized_start=1258
-  _globals['_CALIBRATE']._serialized_end=1269
-  _globals['_OVERHEAR']._serialized_start=1271
-  _globals['_OVERHEAR']._serialized_end=1281
-  _globals['_TRAFFIC']._serialized_start=1284
-  _globals['_TRAFFIC']._serialized_end=1429
-  _globals['_SENDFRAMES']._serialized_start=1432
-  _globals['_SENDFRAMES']._serialized_end=1823
-  _globals['_SENDSENSING']._serialized_start=1826
-  _globals['_SENDSENSING']._serialized_end=2008
-  _globals['_PACKETS']._serialized_start=2010
-  _globals['_PACKETS']._serialized_end=2049
-  _globals['_GUARD']._serialized_start=2051
-  _globals['_GUARD']._serialized_end=2137
-  _globals['_RECEIVEFRAMES']._serialized_start=2140
-  _globals['_RECEIVEFRAMES']._serialized_end=2297
-  _globals['_PRIMARYBURST']._serialized_start=2299
-  _globals['_PRIMARYBURST']._serialized_end=2410
-  _globals['_MEASUREPOWER']._serialized_start=2412
-  _globals['_MEASUREPOWER']._serialized_end=2426
-  _globals['_SENDSOUNDING']._serialized_start=2428
-  _globals['_SENDSOUNDING']._serialized_end=2442
-  _globals['_MEASURECHANNEL']._serialized_start=2444
-  _globals['_MEASURECHANNEL']._serialized_end=2481
-  _globals['_RESPONSE']._serialized_start=2483
-  _globals['_RESPONSE']._serialized_end=2578
-  _globals['_STEPRESULT']._serialized_start=2581
-  _globals['_STEPRESULT']._serialized_end=3037
-  _globals['_SPECTRUM']._serialized_start=3039
-  _globals['_SPECTRUM']._serialized_end=3064
-  _globals['_FRAMESSENT']._serialized_start=3066
-  _globals['_FRAMESSENT']._serialized_end=3157
-  _globals['_FRAMESRECEIVED']._serialized_start=3159
-  _globals['_FRAMESRECEIVED']._serialized_end=3261
-  _globals['_PRIMARYRECEIVED']._serialized_start=3263
-  _globals['_PRIMARYRECEIVED']._serialized_end=3329
-  _globals['_PACKETCOUNT']._serialized_start=3331
-  _globals['_PACKETCOUNT']._serialized_end=3383
+  _globals['_STEP']._serialized_end=1177
+  _globals['_TRANSMIT']._serialized_start=1179
+  _globals['_TRANSMIT']._serialized_end=1211
+  _globals['_CAPTURE']._serialized_start=1213
+  _globals['_CAPTURE']._serialized_end=1222
+  _globals['_RUNPLUGIN']._serialized_start=1224
+  _globals['_RUNPLUGIN']._serialized_end=1329
+  _globals['_CALIBRATE']._serialized_start=1331
+  _globals['_CALIBRATE']._serialized_end=1342
+  _globals['_USEPEERSOUNDINGS']._serialized_start=1344
+  _globals['_USEPEERSOUNDINGS']._serialized_end=1468
+  _globals['_OVERHEAR']._serialized_start=1470
+  _globals['_OVERHEAR']._serialized_end=1480
+  _globals['_TRAFFIC']._serialized_start=1483
+  _globals['_TRAFFIC']._serialized_end=1628
+  _globals['_SENDFRAMES']._serialized_start=1631
+  _globals['_SENDFRAMES']._serialized_end=2152
+  _globals['_LEAKBUDGET']._serialized_start=2154
+  _globals['_LEAKBUDGET']._serialized_end=2257
+  _globals['_SENDSENSING']._serialized_start=2260
+  _globals['_SENDSENSING']._serialized_end=2442
+  _globals['_PACKETS']._serialized_start=2444
+  _globals['_PACKETS']._serialized_end=2483
+  _globals['_GUARD']._serialized_start=2485
+  _globals['_GUARD']._serialized_end=2600
+  _globals['_RECEIVEFRAMES']._serialized_start=2603
+  _globals['_RECEIVEFRAMES']._serialized_end=2760
+  _globals['_PRIMARYBURST']._serialized_start=2762
+  _globals['_PRIMARYBURST']._serialized_end=2873
+  _globals['_MEASUREPOWER']._serialized_start=2875
+  _globals['_MEASUREPOWER']._serialized_end=2889
+  _globals['_SENDSOUNDING']._serialized_start=2891
+  _globals['_SENDSOUNDING']._serialized_end=2905
+  _globals['_MEASURECHANNEL']._serialized_start=2907
+  _globals['_MEASURECHANNEL']._serialized_end=2944
+  _globals['_RESPONSE']._serialized_start=2946
+  _globals['_RESPONSE']._serialized_end=3041
+  _globals['_STEPRESULT']._serialized_start=3044
+  _globals['_STEPRESULT']._serialized_end=3500
+  _globals['_SPECTRUM']._serialized_start=3502
+  _globals['_SPECTRUM']._serialized_end=3527
+  _globals['_FRAMESSENT']._serialized_start=3530
+  _globals['_FRAMESSENT']._serialized_end=3693
+  _globals['_FRAMESRECEIVED']._serialized_start=3695
+  _globals['_FRAMESRECEIVED']._serialized_end=3797
+  _globals['_PRIMARYRECEIVED']._serialized_start=3799
+  _globals['_PRIMARYRECEIVED']._serialized_end=3865
+  _globals['_PACKETCOUNT']._serialized_start=3867
+  _globals['_PACKETCOUNT']._serialized_end=3919
 # @@protoc_insertion_point(module_scope)

@@ -45,6 +45,7 @@ class Step(_message.Message):
     TRANSMIT_FIELD_NUMBER: _builtins.int
     CAPTURE_FIELD_NUMBER: _builtins.int
     RUN_PLUGIN_FIELD_NUMBER: _builtins.int
+    USE_PEER_SOUNDINGS_FIELD_NUMBER: _builtins.int
     label: _builtins.str
     """Names the step in plans, results and captures."""
     offset_ns: _builtins.int
@@ -88,6 +89,8 @@ class Step(_message.Message):
     def capture(self) -> Global___Capture: ...
     @_builtins.property
     def run_plugin(self) -> Global___RunPlugin: ...
+    @_builtins.property
+    def use_peer_soundings(self) -> Global___UsePeerSoundings: ...
     def __init__(
         self,
         *,
@@ -112,12 +115,13 @@ class Step(_message.Message):
         transmit: Global___Transmit | None = ...,
         capture: Global___Capture | None = ...,
         run_plugin: Global___RunPlugin | None = ...,
+        use_peer_soundings: Global___UsePeerSoundings | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "calibrate", b"calibrate", "capture", b"capture", "count_packets", b"count_packets", "measure_channel", b"measure_channel", "measure_power", b"measure_power", "overhear", b"overhear", "receive_frames", b"receive_frames", "receive_primary", b"receive_primary", "run_plugin", b"run_plugin", "send_frames", b"send_frames", "send_packets", b"send_packets", "send_primary", b"send_primary", "send_sensing", b"send_sensing", "send_sounding", b"send_sounding", "transmit", b"transmit"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "calibrate", b"calibrate", "capture", b"capture", "count_packets", b"count_packets", "measure_channel", b"measure_channel", "measure_power", b"measure_power", "overhear", b"overhear", "receive_frames", b"receive_frames", "receive_primary", b"receive_primary", "run_plugin", b"run_plugin", "send_frames", b"send_frames", "send_packets", b"send_packets", "send_primary", b"send_primary", "send_sensing", b"send_sensing", "send_sounding", b"send_sounding", "transmit", b"transmit", "use_peer_soundings", b"use_peer_soundings"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "antennas", b"antennas", "calibrate", b"calibrate", "capture", b"capture", "count_packets", b"count_packets", "duration_ns", b"duration_ns", "keep_samples", b"keep_samples", "label", b"label", "level_dbfs", b"level_dbfs", "measure_channel", b"measure_channel", "measure_power", b"measure_power", "offset_ns", b"offset_ns", "overhear", b"overhear", "receive_frames", b"receive_frames", "receive_primary", b"receive_primary", "run_plugin", b"run_plugin", "send_frames", b"send_frames", "send_packets", b"send_packets", "send_primary", b"send_primary", "send_sensing", b"send_sensing", "send_sounding", b"send_sounding", "transmit", b"transmit"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "antennas", b"antennas", "calibrate", b"calibrate", "capture", b"capture", "count_packets", b"count_packets", "duration_ns", b"duration_ns", "keep_samples", b"keep_samples", "label", b"label", "level_dbfs", b"level_dbfs", "measure_channel", b"measure_channel", "measure_power", b"measure_power", "offset_ns", b"offset_ns", "overhear", b"overhear", "receive_frames", b"receive_frames", "receive_primary", b"receive_primary", "run_plugin", b"run_plugin", "send_frames", b"send_frames", "send_packets", b"send_packets", "send_primary", b"send_primary", "send_sensing", b"send_sensing", "send_sounding", b"send_sounding", "transmit", b"transmit", "use_peer_soundings", b"use_peer_soundings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_action: _TypeAlias = _typing.Literal["calibrate", "overhear", "send_frames", "receive_frames", "send_primary", "receive_primary", "measure_power", "send_sounding", "measure_channel", "send_sensing", "send_packets", "count_packets", "transmit", "capture", "run_plugin"]  # noqa: Y015
+    _WhichOneofReturnType_action: _TypeAlias = _typing.Literal["calibrate", "overhear", "send_frames", "receive_frames", "send_primary", "receive_primary", "measure_power", "send_sounding", "measure_channel", "send_sensing", "send_packets", "count_packets", "transmit", "capture", "run_plugin", "use_peer_soundings"]  # noqa: Y015
     _WhichOneofArgType_action: _TypeAlias = _typing.Literal["action", b"action"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_action) -> _WhichOneofReturnType_action | None: ...
 
@@ -216,6 +220,32 @@ class Calibrate(_message.Message):
 Global___Calibrate: _TypeAlias = Calibrate  # noqa: Y015
 
 @_typing.final
+class UsePeerSoundings(_message.Message):
+    """Keep the ratio that a sounding each way between the node and its peer shows. Nothing is sent or heard."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TO_PEER_FIELD_NUMBER: _builtins.int
+    FROM_PEER_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def to_peer(self) -> Global___Response: ...
+    @_builtins.property
+    def from_peer(self) -> Global___Response: ...
+    def __init__(
+        self,
+        *,
+        to_peer: Global___Response | None = ...,
+        from_peer: Global___Response | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["from_peer", b"from_peer", "to_peer", b"to_peer"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["from_peer", b"from_peer", "to_peer", b"to_peer"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UsePeerSoundings: _TypeAlias = UsePeerSoundings  # noqa: Y015
+
+@_typing.final
 class Overhear(_message.Message):
     """Listen to the primary, for the next SendFrames of the round."""
 
@@ -288,6 +318,10 @@ class SendFrames(_message.Message):
     GUARD_FIELD_NUMBER: _builtins.int
     OVERHEARD_FIELD_NUMBER: _builtins.int
     PRECODER_OPTIONS_JSON_FIELD_NUMBER: _builtins.int
+    OVERHEARD_AGAIN_FIELD_NUMBER: _builtins.int
+    LEAK_BUDGET_FIELD_NUMBER: _builtins.int
+    CANCEL_CARRIER_FIELD_NUMBER: _builtins.int
+    FORECAST_ONLY_FIELD_NUMBER: _builtins.int
     precoder: _builtins.str
     primary_antennas: _builtins.int
     """How many dimensions to null. Unset: estimate it."""
@@ -296,6 +330,10 @@ class SendFrames(_message.Message):
     """Send with the last beam, where there is one, in place of making a new one."""
     precoder_options_json: _builtins.str
     """A JSON object: the keyword arguments of the precoder's constructor."""
+    cancel_carrier: _builtins.bool
+    """Subtract the carrier leak that the calibration measured, if it measured one."""
+    forecast_only: _builtins.bool
+    """Send nothing, and only report the back-off that the leak budget calls for."""
     @_builtins.property
     def traffic(self) -> Global___Traffic: ...
     @_builtins.property
@@ -314,6 +352,14 @@ class SendFrames(_message.Message):
     def overheard(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The labels of the Overhear steps whose senders to null. Empty: the latest."""
 
+    @_builtins.property
+    def overheard_again(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """For each of `overheard`, a later Overhear step of the same sender. It shows how fast the null decays."""
+
+    @_builtins.property
+    def leak_budget(self) -> Global___LeakBudget:
+        """Lower the level, or stay silent, to keep the predicted leak under a limit. Unset: send at level_dbfs."""
+
     def __init__(
         self,
         *,
@@ -327,16 +373,54 @@ class SendFrames(_message.Message):
         guard: Global___Guard | None = ...,
         overheard: _abc.Iterable[_builtins.str] | None = ...,
         precoder_options_json: _builtins.str = ...,
+        overheard_again: _abc.Iterable[_builtins.str] | None = ...,
+        leak_budget: Global___LeakBudget | None = ...,
+        cancel_carrier: _builtins.bool = ...,
+        forecast_only: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_primary_antennas", b"_primary_antennas", "guard", b"guard", "link_channel", b"link_channel", "primary_antennas", b"primary_antennas", "primary_channel", b"primary_channel", "traffic", b"traffic"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_primary_antennas", b"_primary_antennas", "guard", b"guard", "leak_budget", b"leak_budget", "link_channel", b"link_channel", "primary_antennas", b"primary_antennas", "primary_channel", b"primary_channel", "traffic", b"traffic"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_primary_antennas", b"_primary_antennas", "guard", b"guard", "hold_beam", b"hold_beam", "link_channel", b"link_channel", "overheard", b"overheard", "precoder", b"precoder", "precoder_options_json", b"precoder_options_json", "primary_antennas", b"primary_antennas", "primary_channel", b"primary_channel", "traffic", b"traffic", "use_calibration", b"use_calibration"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_primary_antennas", b"_primary_antennas", "cancel_carrier", b"cancel_carrier", "forecast_only", b"forecast_only", "guard", b"guard", "hold_beam", b"hold_beam", "leak_budget", b"leak_budget", "link_channel", b"link_channel", "overheard", b"overheard", "overheard_again", b"overheard_again", "precoder", b"precoder", "precoder_options_json", b"precoder_options_json", "primary_antennas", b"primary_antennas", "primary_channel", b"primary_channel", "traffic", b"traffic", "use_calibration", b"use_calibration"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__primary_antennas: _TypeAlias = _typing.Literal["primary_antennas"]  # noqa: Y015
     _WhichOneofArgType__primary_antennas: _TypeAlias = _typing.Literal["_primary_antennas", b"_primary_antennas"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__primary_antennas) -> _WhichOneofReturnType__primary_antennas | None: ...
 
 Global___SendFrames: _TypeAlias = SendFrames  # noqa: Y015
+
+@_typing.final
+class LeakBudget(_message.Message):
+    """Blind power control: the limit, and what the node assumes of the primary."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LIMIT_DB_FIELD_NUMBER: _builtins.int
+    PRIMARY_LEVEL_DBFS_FIELD_NUMBER: _builtins.int
+    PRIMARY_NOISE_DB_FIELD_NUMBER: _builtins.int
+    MARGIN_DB_FIELD_NUMBER: _builtins.int
+    limit_db: _builtins.float
+    """The highest interference-to-noise ratio allowed at the primary."""
+    primary_level_dbfs: _builtins.float
+    """The primary's transmit power, as the level at which this node would send that much."""
+    primary_noise_db: _builtins.float
+    """The primary receiver's noise density, over this node's."""
+    margin_db: _builtins.float
+    """Added to the prediction."""
+    def __init__(
+        self,
+        *,
+        limit_db: _builtins.float = ...,
+        primary_level_dbfs: _builtins.float = ...,
+        primary_noise_db: _builtins.float = ...,
+        margin_db: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["limit_db", b"limit_db", "margin_db", b"margin_db", "primary_level_dbfs", b"primary_level_dbfs", "primary_noise_db", b"primary_noise_db"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LeakBudget: _TypeAlias = LeakBudget  # noqa: Y015
 
 @_typing.final
 class SendSensing(_message.Message):
@@ -417,20 +501,26 @@ class Guard(_message.Message):
     MAX_NULL_AGE_NS_FIELD_NUMBER: _builtins.int
     MAX_CALIBRATION_AGE_NS_FIELD_NUMBER: _builtins.int
     MIN_DEPTH_DB_FIELD_NUMBER: _builtins.int
+    MOTION_ALLOWANCE_DB_FIELD_NUMBER: _builtins.int
     max_null_age_ns: _builtins.int
     max_calibration_age_ns: _builtins.int
     min_depth_db: _builtins.float
     """The least depth that the beam must have against what was last overheard."""
+    motion_allowance_db: _builtins.float
+    """How far the leak that motion adds may lie over what a fresh null leaves of the overheard samples. That is
+    the leak limit, for a node that sends as strongly as the primary and is as noisy.
+    """
     def __init__(
         self,
         *,
         max_null_age_ns: _builtins.int = ...,
         max_calibration_age_ns: _builtins.int = ...,
         min_depth_db: _builtins.float = ...,
+        motion_allowance_db: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["max_calibration_age_ns", b"max_calibration_age_ns", "max_null_age_ns", b"max_null_age_ns", "min_depth_db", b"min_depth_db"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["max_calibration_age_ns", b"max_calibration_age_ns", "max_null_age_ns", b"max_null_age_ns", "min_depth_db", b"min_depth_db", "motion_allowance_db", b"motion_allowance_db"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -674,11 +764,17 @@ class FramesSent(_message.Message):
     SILENT_BECAUSE_FIELD_NUMBER: _builtins.int
     OFFSETS_NS_FIELD_NUMBER: _builtins.int
     SILENT_NS_FIELD_NUMBER: _builtins.int
+    BACKOFF_DB_FIELD_NUMBER: _builtins.int
+    PREDICTED_INR_DB_FIELD_NUMBER: _builtins.int
     frames: _builtins.int
     silent_because: _builtins.str
     """Why nothing was sent."""
     silent_ns: _builtins.int
     """And for how long it had no null to send with, after its learning."""
+    backoff_db: _builtins.float
+    """Under a leak budget: how far under level_dbfs the frames were sent."""
+    predicted_inr_db: _builtins.float
+    """Under a leak budget: the interference-to-noise ratio that the node predicted, with its margin."""
     @_builtins.property
     def offsets_ns(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """Of a step that senses: where each frame started, from the step's start."""
@@ -690,12 +786,16 @@ class FramesSent(_message.Message):
         silent_because: _builtins.str = ...,
         offsets_ns: _abc.Iterable[_builtins.int] | None = ...,
         silent_ns: _builtins.int = ...,
+        backoff_db: _builtins.float = ...,
+        predicted_inr_db: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_predicted_inr_db", b"_predicted_inr_db", "predicted_inr_db", b"predicted_inr_db"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["frames", b"frames", "offsets_ns", b"offsets_ns", "silent_because", b"silent_because", "silent_ns", b"silent_ns"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_predicted_inr_db", b"_predicted_inr_db", "backoff_db", b"backoff_db", "frames", b"frames", "offsets_ns", b"offsets_ns", "predicted_inr_db", b"predicted_inr_db", "silent_because", b"silent_because", "silent_ns", b"silent_ns"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__predicted_inr_db: _TypeAlias = _typing.Literal["predicted_inr_db"]  # noqa: Y015
+    _WhichOneofArgType__predicted_inr_db: _TypeAlias = _typing.Literal["_predicted_inr_db", b"_predicted_inr_db"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__predicted_inr_db) -> _WhichOneofReturnType__predicted_inr_db | None: ...
 
 Global___FramesSent: _TypeAlias = FramesSent  # noqa: Y015
 

@@ -69,6 +69,17 @@ def _hertz(value: float) -> str:
     return f"{value / 1e6:.10g}e6" if value else "0"
 
 
+def _could_be_a_signal(samples: Complex, is_float: bool) -> bool:
+    sizes = np.abs(samples[:, ::7].real)
+    if not sizes.size:
+        return False
+    if is_float:
+        # Other bytes read as floats give NaN, or span a range that no radio has.
+        return bool(np.mean(sizes < 1e12) > 0.9999)
+    # The wrong signedness puts samples at full scale, and such clipping lets a stray frame through.
+    return bool(np.mean(sizes > 0.5) < 0.75)
+
+
 def _readings(piece: Piece, tuning: Tuning) -> Iterator[tuple[tuple[str, ...], Complex, Tuning]]:
     """The piece as it was read, then as each other data type and number of channels."""
     yield (), piece.samples, tuning
@@ -78,11 +89,8 @@ def _readings(piece: Piece, tuning: Tuning) -> Iterator[tuple[tuple[str, ...], C
     for datatype in _DATATYPES:
         samples = to_samples(piece.stored, component_type(datatype), channels)
         if not np.array_equal(samples[:, :4096], piece.samples[:, :4096], equal_nan=True):
-            # Other bytes read as floats give NaN, or span a range that no radio has.
-            with np.errstate(all="ignore"):
-                sizes = np.abs(samples[:, ::7])
-                if sizes.size and np.isfinite(sizes).mean() > 0.9999 and sizes.max() < 1e12:
-                    yield (f"--datatype {datatype}",), samples, tuning
+            if _could_be_a_signal(samples, component_type(datatype).kind == "f"):
+                yield (f"--datatype {datatype}",), samples, tuning
         elif channels == 1 and samples.shape == piece.samples.shape:
             others = [(datatype, count) for count in (2, 4)]
     for datatype, count in others:

@@ -9,6 +9,10 @@ from scipy import signal
 from tests.controller.recordings.files import air, decoded, run_decode, write_pair
 from tests.controller.recordings.saved import gnuradio_header, iq_columns, save_wav
 from tests.phy.scenes import gaussian
+from underlay.recordings.inputs.contents import Piece
+from underlay.recordings.inputs.datatypes import to_samples
+from underlay.recordings.suspects import _readings
+from underlay.recordings.tuning import Tuning
 
 SAMPLES, SENT = air([(500, 100, 24), (2000, 60, 54), (3000, 14, 6)], 4000)
 SAMPLES = SAMPLES / 5
@@ -103,3 +107,11 @@ def test_a_frame_that_a_segment_cuts_off_hides_none_in_the_next(tmp_path):
     ]
     lines = decoded(write_pair(tmp_path / "a", np.hstack([long_frame[:, :2000], SAMPLES]), captures=captures))
     assert [line["start"] - 2000 for line in lines if line["fcs_ok"]] == [start for start, _ in SENT]
+
+
+def test_a_data_type_that_only_clips_the_samples_is_never_advised():
+    stored = (3e4 * iq_columns(SAMPLES)).astype("<i2").tobytes()
+    piece = Piece(to_samples(stored, np.dtype("<i2"), 1), stored)
+    tried = [options for options, *_ in _readings(piece, Tuning(20e6, 20e6, (0,)))]
+    assert ("--datatype ci16_be",) in tried
+    assert ("--datatype cu16_le",) not in tried

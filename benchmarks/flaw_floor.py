@@ -1,7 +1,7 @@
-"""How far `wideband` beats `paper` on emulated N210s, and which flaw of the radio sets its floor.
+"""How far `wideband` beats `paper` on emulated N210s, and which impairment of the radio sets its floor.
 
-Measures `paper-1x2` at 25 Msps and full power: with each method, then with `wideband` and one flaw switched
-off at a time. The figures are those of `underlay run`, without the cost of starting Ray for each row.
+Measures `paper-1x2` at 25 Msps and full power: with each method, then with `wideband` and one impairment
+switched off at a time. The figures are those of `underlay run`, without starting Ray for each row.
 Exits 1 if `wideband` misses its lead.
 """
 
@@ -16,16 +16,22 @@ from underlay.analysis.point import analyse
 from underlay.config.job import load_job
 from underlay.nodes.lease import Claim
 from underlay.running.bench import Bench, BenchOrder
-from underlay_emulator.settings import Flaw
+from underlay_emulator.settings import Impairment
 
 LEAD_BETA_TX_DB, LEAD_EVM_DB = 6, 8
-FLAWS = [flaw for flaw in get_args(Flaw) if flaw != "noise"]  # levels are measured against the noise
+IMPAIRMENTS = [
+    impairment for impairment in get_args(Impairment) if impairment != "noise"
+]  # levels are measured against the noise
 FIXED = {"secondary.sample_rate_hz": 25e6, "secondary.power_control": False}
 
 
 def measure(label: str, method: str, locations: str, without: tuple[str, ...] = ()) -> tuple[float, float]:
     """Mean β_tx and EVM, in dB."""
-    chosen = {"secondary.precoder": method, "secondary.receiver": method, "emulator.without_flaws": without}
+    chosen = {
+        "secondary.precoder": method,
+        "secondary.receiver": method,
+        "emulator.without_impairments": without,
+    }
     job = load_job("paper-1x2", overrides={"locations": locations} | FIXED | chosen)
     with closing(Bench(BenchOrder(None, job.node_antennas(), Claim("flaw_floor")))) as bench:
         bench.open()
@@ -43,12 +49,12 @@ def measure(label: str, method: str, locations: str, without: tuple[str, ...] = 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--locations", default="1-12")
-    parser.add_argument("--flaws", nargs="*", choices=FLAWS, default=FLAWS)
+    parser.add_argument("--impairments", "--flaws", nargs="*", choices=IMPAIRMENTS, default=IMPAIRMENTS)
     options = parser.parse_args()
     print(f"{'emulated':32} β_tx, dB  leak/noise, dB  EVM, dB  β_tx is a bound")
     paper, wideband = (measure(method, method, options.locations) for method in ("paper", "wideband"))
-    for flaw in options.flaws:
-        measure(f"  without {flaw}", "wideband", options.locations, (flaw,))
+    for impairment in options.impairments:
+        measure(f"  without {impairment}", "wideband", options.locations, (impairment,))
     beta_tx_db, evm_db = wideband[0] - paper[0], paper[1] - wideband[1]
     print(f"lead in β_tx: {beta_tx_db:.1f} dB (target {LEAD_BETA_TX_DB})")
     print(f"lead in EVM: {evm_db:.1f} dB (target {LEAD_EVM_DB})")

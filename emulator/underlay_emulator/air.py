@@ -9,19 +9,22 @@ import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future, InvalidStateError, ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from underlay_emulator import chain_kernels, link
 from underlay_emulator.bursts import Burst
+from underlay_emulator.chain_kernels import Samples
 from underlay_emulator.clock import AirClock
 from underlay_emulator.errors import AirError, LateError, StoppedError
-from underlay_emulator.front_end import ChainTuning, Samples
 from underlay_emulator.scene import Scene
 from underlay_emulator.schedule import Schedule
 from underlay_emulator.settings import EmulatorSettings
+from underlay_emulator.tuning import ChainTuning, Direction
 from underlay_proto.limits import MAX_ANTENNAS, MAX_ROUND_SAMPLES
+from underlay_proto.usrp_settings import UsrpSettings
 
 __all__ = ["Air", "AirError", "Burst", "ChainTuning", "LateError", "StoppedError", "warm_up"]
 
@@ -31,7 +34,7 @@ MOST_NODES = 64
 _LATEST_NS = 10**15
 _LARGEST_SAMPLE = 1e3
 _LONGEST_MOVE_M = 10.0
-_SLICE = 2**15
+_SLICE = 2**16
 
 
 def warm_up() -> None:
@@ -42,21 +45,31 @@ def warm_up() -> None:
 
 class Air:
     """`slowdown` ties the air's time to the wall's, that many times slower. None is virtual time.
+    `usrps` says which USRPs a node stands for, which gives it their gains, levels and impairments.
 
     Safe from any thread. A malformed call raises ValueError, and one that cannot be done an AirError.
     """
 
-    def __init__(self, antennas: Mapping[str, int], slowdown: float | None = None) -> None:
+    def __init__(
+        self,
+        antennas: Mapping[str, int],
+        slowdown: float | None = None,
+        usrps: Mapping[str, UsrpSettings] | None = None,
+    ) -> None:
         if not 1 <= len(antennas) <= MOST_NODES or not all(1 <= n <= MAX_ANTENNAS for n in antennas.values()):
             raise ValueError(f"the air takes 1 to {MOST_NODES} nodes, each with 1 to {MAX_ANTENNAS} antennas")
         warm_up()
         self.antennas = dict(antennas)
+        self.usrps = dict(usrps or {})
+        self.families = {node: usrp.family for node, usrp in self.usrps.items()}
         self.slowdown = slowdown
         self.clock = AirClock(slowdown)
         self.now_ns = self.clock.now_ns
         self.wall_seconds_until = self.clock.wall_seconds_until
         self.scene_number = 0
-        self._schedule = Schedule(Scene(antennas, EmulatorSettings(), 1, 0), paced=slowdown is not None)
+        self._schedule = Schedule(
+            Scene(antennas, EmulatorSettings(), 1, 0, None, self.families), paced=slowdown is not None
+        )
         self._closed = False
         self._changed = threading.Condition()
         # One renderer, so that a stream's pieces finish in order.
@@ -74,7 +87,9 @@ class Air:
         self, settings: EmulatorSettings, location: int, seed: int, roles: Mapping[str, str] | None = None
     ) -> None:
         """Start a point: drop all bursts, captures and promises, and put virtual time back to 0."""
-        schedule = Schedule(Scene(self.antennas, settings, location, seed, roles), self.slowdown is not None)
+        schedule = Schedule(
+            Scene(self.antennas, settings, location, seed, roles, self.families), self.slowdown is not None
+        )
         with self._changed:
             old, self._schedule = self._schedule, schedule
             self.scene_number += 1
@@ -117,7 +132,7 @@ class Air:
         if signal.ndim != 2 or len(signal) != len(antennas):
             raise ValueError(f"samples of shape {signal.shape} do not fit {len(antennas)} antennas")
         used = self.check_span(node, antennas, start_ns, signal.shape[1])
-        tuning.check("tx")
+        tuning = self._checked(node, "tx", tuning)
         if not max(signal.view(np.float32).max(), -signal.view(np.float32).min()) <= _LARGEST_SAMPLE:
             raise ValueError("the samples hold NaN, or values far beyond the full scale of 1")
         schedule = self._schedule
@@ -138,7 +153,7 @@ class Air:
     ) -> Future[Samples]:
         """Capture (antennas, count) samples. The start may lie in the recent past."""
         used = self.check_span(node, antennas, start_ns, count)
-        tuning.check("rx")
+        tuning = self._checked(node, "rx", tuning)
         with self._changed:
             capture = self._open_schedule().add_capture(node, used, tuning, start_ns, count)
             self.clock.note_work(capture.end_ns)
@@ -193,6 +208,14 @@ class Air:
         if not used or len(set(used)) < len(used) or not set(used) <= set(range(self.antennas[node])):
             raise ValueError(f"{node} has antennas 0 to {self.antennas[node] - 1}; name each at most once")
         return used
+
+    def _checked(self, node: str, direction: Direction, tuning: ChainTuning) -> ChainTuning:
+        """The tuning, with the scene's LO offset unless the node has one of its own."""
+        tuning.check(direction, self.families.get(node))
+        lo_offset_hz = self._schedule.scene.lo_offset_hz
+        return (
+            replace(tuning, lo_offset_hz=lo_offset_hz) if lo_offset_hz and not tuning.lo_offset_hz else tuning
+        )
 
     def _changes_from_ns(self) -> int:
         """When a change to the room takes effect.

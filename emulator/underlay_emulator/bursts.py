@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from underlay_emulator.chain_kernels import Samples
 from underlay_emulator.errors import AirError
-from underlay_emulator.front_end import ChainTuning, Samples
+from underlay_emulator.tuning import ChainTuning
 
 _KEPT_BYTES = 128 * 2**20
 _MOST_BYTES = 1024 * 2**20

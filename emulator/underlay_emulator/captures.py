@@ -9,16 +9,18 @@ from typing import Any
 import numpy as np
 
 from underlay_emulator.bursts import Stream, Transmission
-from underlay_emulator.front_end import Samples
+from underlay_emulator.chain_kernels import Samples
+from underlay_emulator.emissions import Emission, emissions, images
 from underlay_emulator.link import reach_ns
 from underlay_emulator.scene import Scene
+from underlay_emulator.tuning import ChainTuning
 
-# Short enough for the work to stay in the processor's cache.
-_SLICE = 2**15
+# Short enough for the work to stay in the processor's cache, and long enough to hide the calls' cost.
+_SLICE = 2**16
 
 
 @dataclass(eq=False)
-class Capture:
+class QueuedCapture:
     """Samples `first` to `first + count` of a receiver's stream."""
 
     scene: Scene
@@ -59,9 +61,10 @@ class Capture:
 
     def render(self, sources: list[Transmission]) -> Samples:
         stream = self.stream
-        samples = np.zeros((len(stream.antennas), self.count), np.complex64)
-        for sent in sources:
-            self._add(sent, samples)
+        samples = self._hear(sources, stream.tuning)
+        if stream.tuning.lo_offset_hz:
+            mirrored = self._hear(sources, stream.tuning.shifted(2 * stream.tuning.lo_offset_hz))
+            samples += images(self._receiver.front_end, "rx", stream) * mirrored.conj()
         for row, antenna in zip(samples, stream.antennas, strict=True):
             for at in range(0, self.count, _SLICE):
                 part = row[at : at + _SLICE]
@@ -70,9 +73,17 @@ class Capture:
                 )
         return samples
 
-    def _add(self, sent: Transmission, samples: Samples) -> None:
+    def _hear(self, sources: list[Transmission], tuning: ChainTuning) -> Samples:
+        """(antennas, count) at the antennas, in the band of this tuning."""
+        samples = np.zeros((len(self.stream.antennas), self.count), np.complex64)
+        for sent in sources:
+            for emission in emissions(self.scene.nodes[sent.node].front_end, sent):
+                self._add(sent, emission, tuning, samples)
+        return samples
+
+    def _add(self, sent: Transmission, emission: Emission, tuning: ChainTuning, samples: Samples) -> None:
         stream, sender = self.stream, self.scene.nodes[sent.node]
-        link = self.scene.link(sender, sent.tuning, self._receiver, stream.tuning, self.start_ns)
+        link = self.scene.link(sender, emission.tuning, self._receiver, tuning, self.start_ns)
         if link is None:
             return
         tx_rate_hz = sender.front_end.true_rate_hz(sent.tuning)
@@ -88,4 +99,4 @@ class Capture:
             position = (since_s - lead_s) * tx_rate_hz
             time_s = stream.start_ns / 1e9 + since_s
             heard = samples[:, at - self.first : at - self.first + count]
-            link.carry(sent, stream.antennas, position, time_s, heard, fading_offset_s)
+            link.carry(emission, stream.antennas, position, time_s, heard, fading_offset_s)

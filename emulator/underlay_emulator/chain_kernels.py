@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from underlay_emulator.randomness import Key, key_number
 from underlay_phy.jit import inline, kernel
 
+Samples = NDArray[np.complex64]
+
 
 class ChainConstants(NamedTuple):
     """What one chain does to each sample. An impairment that is off has a value that changes nothing."""
@@ -27,7 +29,7 @@ class ChainConstants(NamedTuple):
     """The RMS of the phase noise of the chain's own synthesiser."""
 
 
-def white_noise(key: Key, first: int, count: int) -> NDArray[np.complex64]:
+def white_noise(key: Key, first: int, count: int) -> Samples:
     """Samples first to first + count of the endless unit-power Gaussian noise that `key` names.
 
     Box–Muller takes exactly one 64-bit draw for each sample, so the generator can jump to any of them.
@@ -109,13 +111,13 @@ def receive_chain(
     own: NDArray[f32],
     chain: ChainConstants,
     noise: NDArray[f32],
-    noise_rms: f32,
+    noise_gain: f32,
 ) -> None:
     """Synthesiser, gain, noise, mixer and converter, in place. `rails` and `noise` hold I and Q in turn."""
     for n in range(len(own)):
         value = np.complex64(complex(rails[2 * n], rails[2 * n + 1]))
         value *= chain.gain * _rotation(-chain.common_rad * common[n] - chain.own_rad * own[n])
-        value += np.complex64(complex(noise_rms * noise[2 * n], noise_rms * noise[2 * n + 1]))
+        value += np.complex64(complex(noise_gain * noise[2 * n], noise_gain * noise[2 * n + 1]))
         value += chain.image * value.conjugate() + chain.dc
         rails[2 * n] = _digitise(value.real, chain.limit, chain.steps)
         rails[2 * n + 1] = _digitise(value.imag, chain.limit, chain.steps)

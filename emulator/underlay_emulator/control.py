@@ -37,7 +37,7 @@ class AirControl:
         """Start a point: drop all bursts, and put virtual time back to 0.
 
         `roles` maps a role to a node, where nodes are not named by role. The room and the radios' fixed
-        flaws depend on the seed alone; noise depends on the location too.
+        impairments depend on the seed alone; noise depends on the location too.
         """
         if settings.channels is not None:
             # The air's process may have another working folder.

@@ -6,41 +6,22 @@ synthesiser of its own. All of a node's synthesisers and sample clocks follow on
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from underlay_emulator import profiles
-from underlay_emulator.chain_kernels import ChainConstants, receive_chain, transmit_chain, white_noise
+from underlay_emulator.chain_kernels import ChainConstants, Samples, receive_chain, transmit_chain
+from underlay_emulator.link import in_earshot
 from underlay_emulator.oscillators import chain_drift, low_pass_noise
 from underlay_emulator.randomness import Key, generator, phasors
-from underlay_proto.clock import duration_of, samples_in
+from underlay_emulator.receiver_noise import ReceiverNoise
+from underlay_emulator.settings import EmulatorSettings
+from underlay_emulator.tuning import ChainTuning, Direction
+from underlay_proto.clock import samples_in
 
-Samples = NDArray[np.complex64]
-Direction = Literal["tx", "rx"]
-
-
-@dataclass(frozen=True)
-class ChainTuning:
-    frequency_hz: float
-    sample_rate_hz: float
-    gain_db: float
-    lock: int = 0
-    """Timed tuning gives a synthesiser the same phase each time. Another number here gives it another."""
-
-    def check(self, direction: Direction) -> None:
-        gain_range_db = profiles.TX_GAIN_RANGE_DB if direction == "tx" else profiles.RX_GAIN_RANGE_DB
-        for name, value, (lowest, highest) in (
-            ("frequency_hz", self.frequency_hz, profiles.FREQUENCY_RANGE_HZ),
-            ("sample_rate_hz", self.sample_rate_hz, profiles.SAMPLE_RATE_RANGE_HZ),
-            (f"{direction}_gain_db", self.gain_db, gain_range_db),
-        ):
-            if not lowest <= value <= highest:
-                raise ValueError(f"{name} is {value:g}; an emulated radio takes {lowest:g} to {highest:g}")
-
-    def duration_ns(self, count: int) -> int:
-        return duration_of(count, self.sample_rate_hz)
+# A receive gain that may invert the phase does so in bands this wide.
+_INVERSION_BAND_DB = 16
 
 
 @dataclass(frozen=True)
@@ -53,8 +34,12 @@ class _Chain:
 
 
 @lru_cache(maxsize=4096)
-def _chain(profile: profiles.Profile, key: Key, dc_dbfs: float, tuning: ChainTuning) -> _Chain:
-    """One chain's fixed flaws. Its phase is another at each frequency, and moves with the gain."""
+def _chain(
+    profile: profiles.Profile, key: Key, direction: Direction, antenna: int, tuning: ChainTuning
+) -> _Chain:
+    """One chain's fixed impairments. Its phase is another at each frequency, and moves with the gain."""
+    key = (*key, direction, antenna)
+    dc_dbfs = profile.carrier_leak_dbfs if direction == "tx" else profile.rx_dc_dbfs
     draws = generator(*key)
     gain_error_db, delay, tilt = map(float, draws.standard_normal(3))
     image, dc = map(complex, np.exp(2j * np.pi * draws.random(2)))
@@ -63,28 +48,41 @@ def _chain(profile: profiles.Profile, key: Key, dc_dbfs: float, tuning: ChainTun
     )
     attenuator = generator(*key, "gain", round(tuning.gain_db * 1e3))
     phase_rad += attenuator.normal(0, profile.attenuator_phase_spread_rad)
+    if profile.rx_phase_inverts and direction == "rx":
+        phase_rad += np.pi * generator(*key, "inversion", int(tuning.gain_db // _INVERSION_BAND_DB)).integers(
+            2
+        )
     gain = complex(10 ** (gain_error_db * profile.chain_gain_spread_db / 20) * np.exp(1j * phase_rad))
-    unequal = "unequal_chains" in profile.flaws
+    unequal = "unequal_chains" in profile.impairments
     return _Chain(
         gain=gain if unequal else 1,
         delay_s=unequal * delay * profile.chain_delay_spread_s,
         tilt_db_per_hz=unequal * tilt * profile.chain_tilt_spread_db_per_hz,
-        image=("iq_imbalance" in profile.flaws) * image * 10 ** (profile.image_dbc / 20),
-        dc=("dc_offset" in profile.flaws) * dc * 10 ** (dc_dbfs / 20),
+        image=("iq_imbalance" in profile.impairments) * image * 10 ** (profile.image_dbc / 20),
+        dc=("dc_offset" in profile.impairments) * dc * 10 ** (dc_dbfs / 20),
     )
 
 
-class FrontEnd:
-    """Fixed flaws are drawn from the seed and the role; noise from the location too."""
+class NodeFrontEnd:
+    """Fixed impairments are drawn from the seed and the role; noise from the location too."""
 
-    def __init__(self, profile: profiles.Profile, seed: int, role: str, location: int, drifts: bool) -> None:
-        self._profile = profile
+    def __init__(
+        self,
+        profile: profiles.Profile,
+        settings: EmulatorSettings,
+        antennas: int,
+        seed: int,
+        role: str,
+        location: int,
+    ) -> None:
+        self.profile = profile
         self._key = (seed, role)
         self._noise_key = (seed, role, location)
-        self._drifts = drifts
+        self._drifts = settings.calibration_drift
+        self._noise = ReceiverNoise(settings, antennas, self._key, self._noise_key)
         error = float(generator(*self._key, "reference").uniform(-1, 1)) * profile.reference_tolerance
-        self.carrier_error = error if "carrier_offset" in profile.flaws else 0.0
-        self.clock_error = error if "sample_clock_offset" in profile.flaws else 0.0
+        self.carrier_error = error if "carrier_offset" in profile.impairments else 0.0
+        self.clock_error = error if "sample_clock_offset" in profile.impairments else 0.0
 
     def true_rate_hz(self, tuning: ChainTuning) -> float:
         return tuning.sample_rate_hz * (1 + self.clock_error)
@@ -98,38 +96,55 @@ class FrontEnd:
     ) -> Samples:
         """How a chain varies over the band, relative to its centre."""
         chain = self._chain(direction, antenna, tuning)
-        tilt = (10 ** (chain.tilt_db_per_hz * offsets_hz / 20)).astype(np.float32)
-        return tilt * phasors(-2 * np.pi * chain.delay_s * offsets_hz)
+        tilt = 10 ** (chain.tilt_db_per_hz * offsets_hz / 20)
+        if direction == "rx":
+            tilt *= self._noise.droop(offsets_hz / tuning.sample_rate_hz)
+        return tilt.astype(np.float32) * phasors(-2 * np.pi * chain.delay_s * offsets_hz)
+
+    def image(self, direction: Direction, antenna: int, tuning: ChainTuning) -> complex:
+        """The factor on a signal's mirror image about the LO."""
+        return self._chain(direction, antenna, tuning).image
+
+    def carrier_leak(self, antenna: int, tuning: ChainTuning) -> complex:
+        """The LO's tone at the antenna during a burst, in √mW."""
+        chain = self._chain("tx", antenna, tuning)
+        return chain.dc * chain.gain * 10 ** (self.profile.full_scale_dbm(tuning.gain_db) / 20)
 
     def radiate(self, signal: Samples, antenna: int, tuning: ChainTuning, start_ns: int) -> None:
         """Take one antenna's samples through converter, mixer, synthesiser, gain and amplifier, in place."""
-        profile = self._profile
-        scale = 10 ** (profiles.full_scale_dbm(tuning.gain_db) / 20)
+        profile = self.profile
+        scale = 10 ** (profile.full_scale_dbm(tuning.gain_db) / 20)
         first = samples_in(start_ns, tuning.sample_rate_hz)
         transmit_chain(
             signal.view(np.float32),
             *self._phase_noise("tx", antenna, tuning, first, len(signal)),
             self._constants("tx", antenna, tuning, scale * self._drift("tx", antenna, start_ns)),
-            np.float32(("compression" in profile.flaws) * 10 ** (-profile.saturation_dbm / 10)),
+            np.float32(("compression" in profile.impairments) * 10 ** (-profile.levels.saturation_dbm / 10)),
         )
 
     def capture(self, signal: Samples, antenna: int, tuning: ChainTuning, start_ns: int, first: int) -> None:
         """Turn one antenna's signal into samples, in place. It begins `first` samples after `start_ns`."""
+        profile, span = self.profile, (start_ns, first, len(signal))
         since_zero = samples_in(start_ns, tuning.sample_rate_hz) + first
-        scale = 10 ** (-profiles.rx_full_scale_dbm(tuning.gain_db) / 20)
+        scale = 10 ** (-profile.rx_full_scale_dbm(tuning.gain_db) / 20)
         drift = self._drift("rx", antenna, start_ns + tuning.duration_ns(first))
-        noise_mw = 10 ** (profiles.noise_dbm_per_hz(tuning.gain_db) / 10) * tuning.sample_rate_hz
+        floor_mw_per_hz = ("noise" in profile.impairments) * 10 ** (
+            profile.noise_dbm_per_hz(tuning.gain_db) / 10
+        )
+        noise = self._noise.samples(antenna, tuning, floor_mw_per_hz, *span)
+        if tuning.lo_offset_hz and in_earshot(0, tuning.sample_rate_hz, tuning.lo_offset_hz):
+            dc = self._chain("rx", antenna, tuning).dc / scale
+            noise += dc * self._noise.tone(tuning.lo_offset_hz, tuning, *span)
         receive_chain(
             signal.view(np.float32),
             *self._phase_noise("rx", antenna, tuning, since_zero, len(signal)),
             self._constants("rx", antenna, tuning, scale * drift),
-            white_noise((*self._noise_key, "noise", antenna, start_ns), first, len(signal)).view(np.float32),
-            np.float32(("noise" in self._profile.flaws) * scale * noise_mw**0.5),
+            noise.view(np.float32),
+            np.float32(scale),
         )
 
     def _chain(self, direction: Direction, antenna: int, tuning: ChainTuning) -> _Chain:
-        dc_dbfs = self._profile.carrier_leak_dbfs if direction == "tx" else self._profile.rx_dc_dbfs
-        return _chain(self._profile, (*self._key, direction, antenna), dc_dbfs, tuning)
+        return _chain(self.profile, self._key, direction, antenna, tuning)
 
     def _drift(self, direction: Direction, antenna: int, time_ns: int) -> complex:
         return chain_drift((*self._key, direction, antenna), time_ns) if self._drifts else 1
@@ -138,25 +153,25 @@ class FrontEnd:
         self, direction: Direction, antenna: int, tuning: ChainTuning, first: int, count: int
     ) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         """The node's and the chain's own, each (count,) and of unit variance."""
-        profile, span = self._profile, (tuning.sample_rate_hz, first, count)
+        profile, span = self.profile, (tuning.sample_rate_hz, first, count)
+        synthesiser = (*self._noise_key, direction, 0 if profile.shared_synthesisers else antenna)
         return (
             low_pass_noise(profile.reference_jitter.corner_hz, self._noise_key, *span),
-            low_pass_noise(
-                profile.synthesiser_jitter.corner_hz, (*self._noise_key, direction, antenna), *span
-            ),
+            low_pass_noise(profile.synthesiser_jitter.corner_hz, synthesiser, *span),
         )
 
     def _constants(
         self, direction: Direction, antenna: int, tuning: ChainTuning, scale: complex
     ) -> ChainConstants:
-        profile, chain = self._profile, self._chain(direction, antenna, tuning)
-        rad_per_s = ("phase_noise" in profile.flaws) * 2 * np.pi * tuning.frequency_hz
+        profile, chain = self.profile, self._chain(direction, antenna, tuning)
+        rad_per_s = ("phase_noise" in profile.impairments) * 2 * np.pi * tuning.frequency_hz
         return ChainConstants(
             gain=np.complex64(scale * chain.gain),
-            image=np.complex64(chain.image),
-            dc=np.complex64(chain.dc),
-            limit=np.float32(1 if "clipping" in profile.flaws else np.inf),
-            steps=np.float32(("quantisation" in profile.flaws) * profile.full_scale_steps),
+            # With an LO offset these lie at other frequencies, and are added there.
+            image=np.complex64(0 if tuning.lo_offset_hz else chain.image),
+            dc=np.complex64(0 if tuning.lo_offset_hz else chain.dc),
+            limit=np.float32(1 if "clipping" in profile.impairments else np.inf),
+            steps=np.float32(("quantisation" in profile.impairments) * profile.full_scale_steps),
             common_rad=np.float32(rad_per_s * profile.reference_jitter.rms_s),
             own_rad=np.float32(rad_per_s * profile.synthesiser_jitter.rms_s),
         )

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from scipy.special import erfc
 
 from underlay_emulator.blocks import plan_blocks
-from underlay_emulator.front_end import Samples
+from underlay_emulator.chain_kernels import Samples
 from underlay_emulator.link_kernels import Planes, Runs, add_series, through_channel
 from underlay_emulator.randomness import turns
 from underlay_emulator.room import Paths
@@ -37,7 +37,9 @@ ChainResponses = Callable[[NDArray[np.float64]], Samples]
 class Source(Protocol):
     antennas: tuple[int, ...]
 
-    def read(self, first: int, count: int) -> Samples: ...
+    @property
+    def read(self) -> Callable[[int, int], Samples]:
+        """From a first sample and a count to (antennas, count)."""
 
 
 def reach_ns(*rates_hz: float) -> int:

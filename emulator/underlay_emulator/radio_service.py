@@ -11,8 +11,8 @@ import grpc
 
 from underlay_emulator.air import Air
 from underlay_emulator.errors import AirError, LateError
-from underlay_emulator.front_end import ChainTuning
 from underlay_emulator.radio_port import RadioPort
+from underlay_emulator.tuning import ChainTuning
 from underlay_proto.air.samples import Assembly, to_chunks
 from underlay_proto.air.v1 import air_pb2, air_pb2_grpc
 from underlay_proto.air.v1.air_pb2 import DriveRequest, DriveResponse
@@ -45,8 +45,11 @@ class RadioService(air_pb2_grpc.RadioServiceServicer):
             context.abort(grpc.StatusCode.FAILED_PRECONDITION, f"another client holds the radio of {node}")
         session = _Session(port)
         threading.Thread(target=session.obey, args=(request_iterator, holder), name=node, daemon=True).start()
+        family = self._air.families.get(node)
         attached = air_pb2.Attached(
-            antennas=self._air.antennas[node], virtual_time=self._air.slowdown is None
+            family=family.label if family else None,
+            antennas=self._air.antennas[node],
+            virtual_time=self._air.slowdown is None,
         )
         yield DriveResponse(id=first.id, attached=attached)
         for responses in iter(session.outbox.get, None):

@@ -7,18 +7,20 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
+from underlay_emulator.chain_kernels import Samples
 from underlay_emulator.channels import ChannelFile, check_channels_for, read_channel_file
 from underlay_emulator.floor_plan import positions
-from underlay_emulator.front_end import ChainTuning, Direction, FrontEnd, Samples
+from underlay_emulator.front_end import NodeFrontEnd
 from underlay_emulator.link import Link, in_earshot
 from underlay_emulator.measured import measured_paths, recorded_paths
-from underlay_emulator.profiles import noise_dbm_per_hz, profile_for
+from underlay_emulator.profiles import profile_for
 from underlay_emulator.randomness import Key, generator
 from underlay_emulator.roles import assign_roles, idle_role, link_role
 from underlay_emulator.room import LIGHT_M_PER_S, Paths, Places, Room, path_gain
 from underlay_emulator.settings import EmulatorSettings
 from underlay_emulator.timeline import Timeline
-from underlay_proto.settings import DEFAULT_RX_GAIN_DB, DEFAULT_TX_GAIN_DB
+from underlay_emulator.tuning import ChainTuning, Direction
+from underlay_proto.families import Family
 
 _ANY_RATE_HZ = 5e6
 _LINKS_KEPT = 64
@@ -32,7 +34,7 @@ class PlacedNode:
     """A node as it stands in one scene."""
 
     def __init__(
-        self, role: str, antenna_count: int, centre: complex, axis: complex, front_end: FrontEnd
+        self, role: str, antenna_count: int, centre: complex, axis: complex, front_end: NodeFrontEnd
     ) -> None:
         self.role, self.link_role = role, link_role(role)
         self.primary = bool(self.link_role and self.link_role.primary)
@@ -74,7 +76,9 @@ class Scene:
         location: int,
         seed: int,
         roles: Mapping[str, str] | None = None,
+        families: Mapping[str, Family] | None = None,
     ) -> None:
+        self.lo_offset_hz = settings.lo_offset_hz
         self._settings, self._location, self._seed = settings, location, seed
         playing = assign_roles(list(antennas), roles or {})
         everyone = {name: playing.get(name) or idle_role(name) for name in sorted(antennas)}
@@ -82,8 +86,8 @@ class Scene:
         self.nodes: dict[str, PlacedNode] = {}
         for name, role in everyone.items():
             linked = link_role(role)
-            profile = profile_for(settings, bool(linked and linked.primary))
-            front_end = FrontEnd(profile, seed, role, location, settings.calibration_drift)
+            profile = profile_for(settings, bool(linked and linked.primary), (families or {}).get(name))
+            front_end = NodeFrontEnd(profile, settings, antennas[name], seed, role, location)
             axis = complex(np.exp(2j * np.pi * generator(seed, role, "axis").random()))
             self.nodes[name] = PlacedNode(role, antennas[name], complex(*places[role]), axis, front_end)
         self.fading_offset_ns = Timeline(0)
@@ -175,9 +179,11 @@ class Scene:
         paths = recorded_paths(
             file, file.links[key], (self._seed, *key), shifts, carrier_hz, self._settings.doppler_hz
         )
-        rx = receiver.gains("rx", ChainTuning(carrier_hz, _ANY_RATE_HZ, DEFAULT_RX_GAIN_DB))
-        tx = sender.gains("tx", ChainTuning(carrier_hz, _ANY_RATE_HZ, DEFAULT_TX_GAIN_DB))
-        noise = 10 ** (noise_dbm_per_hz(DEFAULT_RX_GAIN_DB) / 20)
+        rx_gain_db = receiver.front_end.profile.levels.family.rx_gains.default_db
+        tx_gain_db = sender.front_end.profile.levels.family.tx_gains.default_db
+        rx = receiver.gains("rx", ChainTuning(carrier_hz, _ANY_RATE_HZ, rx_gain_db))
+        tx = sender.gains("tx", ChainTuning(carrier_hz, _ANY_RATE_HZ, tx_gain_db))
+        noise = 10 ** (receiver.front_end.profile.noise_dbm_per_hz(rx_gain_db) / 20)
         return Paths(paths.gains * noise / np.outer(rx, tx)[:, :, None], paths.delays_s, paths.dopplers_hz)
 
     def _measured(

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from underlay_emulator.bursts import BurstStore, Stream
-from underlay_emulator.captures import Capture
+from underlay_emulator.captures import QueuedCapture
+from underlay_emulator.chain_kernels import Samples
 from underlay_emulator.errors import AirError, LateError
-from underlay_emulator.front_end import ChainTuning, Samples
 from underlay_emulator.link import reach_ns
-from underlay_emulator.profiles import SAMPLE_RATE_RANGE_HZ
 from underlay_emulator.scene import Scene
+from underlay_emulator.tuning import SAMPLE_RATE_RANGE_HZ, ChainTuning
 from underlay_proto.clock import FOREVER_NS
 
 _PACED_MEMORY_NS = 10**9
@@ -43,7 +43,7 @@ class Schedule:
         self._promises_ns = dict.fromkeys(scene.nodes, FOREVER_NS)
         self._paced = paced
         self._sendings: list[Sending] = []
-        self._captures: list[Capture] = []
+        self._captures: list[QueuedCapture] = []
         self._listening: dict[tuple[str, tuple[int, ...]], Stream] = {}
         self._settled_ns = 0
         self._round_start_ns = FOREVER_NS
@@ -84,7 +84,7 @@ class Schedule:
 
     def add_capture(
         self, node: str, antennas: tuple[int, ...], tuning: ChainTuning, start_ns: int, count: int
-    ) -> Capture:
+    ) -> QueuedCapture:
         forgotten_ns = self.bursts.forgotten_until_ns
         if forgotten_ns is not None and start_ns < forgotten_ns:
             raise LateError("the capture starts further back than the air remembers")
@@ -93,7 +93,7 @@ class Schedule:
         stream = self._listening.get((node, antennas))
         if stream is None or not stream.continues_with(tuning, start_ns):
             stream = self._listening[node, antennas] = Stream(node, antennas, tuning, start_ns)
-        capture = Capture(self.scene, stream, stream.count, count)
+        capture = QueuedCapture(self.scene, stream, stream.count, count)
         stream.count += count
         self._captures.append(capture)
         self._note_progress(node, start_ns)
@@ -117,7 +117,7 @@ class Schedule:
     def take_sent(self, now_ns: int) -> list[Sending]:
         return _take(self._sendings, lambda sending: sending.end_ns <= now_ns)
 
-    def take_complete(self, now_ns: int) -> list[tuple[Capture, Callable[[], Samples]]]:
+    def take_complete(self, now_ns: int) -> list[tuple[QueuedCapture, Callable[[], Samples]]]:
         """The captures that nothing can change any more, each with the job of making its samples."""
         if self._paced:
             heard_until_ns = now_ns - self._senders_reach_ns()
@@ -149,7 +149,7 @@ class Schedule:
         if node in self._progress_ns:
             self._progress_ns[node] = start_ns
 
-    def _job(self, capture: Capture) -> Callable[[], Samples]:
+    def _job(self, capture: QueuedCapture) -> Callable[[], Samples]:
         sources = capture.sources(self.bursts.live, capture.true_end_ns if self._paced else capture.end_ns)
         return lambda: capture.render(sources)
 
@@ -157,7 +157,7 @@ class Schedule:
         """The filters look a little past a capture's end, into pieces that may be yet to come."""
         return max((reach_ns(sent.tuning.sample_rate_hz) for sent in self.bursts.latest.values()), default=0)
 
-    def _open(self, capture: Capture) -> bool:
+    def _open(self, capture: QueuedCapture) -> bool:
         """Whether a burst under way may still get another piece that the capture's filters would reach."""
         return any(
             sent.start_ns < capture.end_ns

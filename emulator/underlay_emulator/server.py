@@ -11,6 +11,7 @@ from underlay_emulator.air import Air, AirError
 from underlay_emulator.radio_service import RadioService
 from underlay_emulator.settings import EmulatorSettings
 from underlay_proto.air.v1 import air_pb2_grpc, control_pb2, control_pb2_grpc
+from underlay_proto.usrp_settings import UsrpSettings
 
 _SPARE_THREADS = 16
 _OPTIONS = [
@@ -26,12 +27,17 @@ class AirServer:
     """Serves from its creation until it is closed. It has no authentication, so keep it on a trusted net.
 
     `antennas` gives each node's count. `slowdown` paces the air; None is virtual time.
+    A node in `usrps` has those devices' profile, and its emulated radio keeps their rules.
     """
 
     def __init__(
-        self, antennas: Mapping[str, int], listen: str = "127.0.0.1:0", slowdown: float | None = None
+        self,
+        antennas: Mapping[str, int],
+        listen: str = "127.0.0.1:0",
+        slowdown: float | None = None,
+        usrps: Mapping[str, UsrpSettings] | None = None,
     ) -> None:
-        self.air = Air(antennas, slowdown)
+        self.air = Air(antennas, slowdown, usrps)
         self._threads = ThreadPoolExecutor(len(antennas) + _SPARE_THREADS, "air-server")
         self._server = grpc.server(self._threads, options=_OPTIONS)
         self.radios = RadioService(self.air)

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 from underlay_proto.settings import Decibels, Hertz, Metres, Name, Settings
 
 
-def _flaw_names(given: Any) -> Any:
+def _impairment_names(given: Any) -> Any:
     """Take a list, or one text such as "phase_noise, DC_offset"."""
     names = given.replace(",", " ").split() if isinstance(given, str) else given
     if not isinstance(names, list | tuple):
@@ -17,7 +17,7 @@ def _flaw_names(given: Any) -> Any:
     return [name.strip().lower() if isinstance(name, str) else name for name in names]
 
 
-Flaw = Literal[
+Impairment = Literal[
     "unequal_chains",
     "carrier_offset",
     "sample_clock_offset",
@@ -29,6 +29,7 @@ Flaw = Literal[
     "clipping",
     "noise",
 ]
+_Impairments = Annotated[tuple[Impairment, ...], BeforeValidator(_impairment_names)]
 Position = tuple[Metres, Metres]
 """(x, y), from a corner of the room."""
 
@@ -116,17 +117,38 @@ def _coincide(one: Position, other: Position) -> bool:
     return abs(complex(*one) - complex(*other)) < CLOSEST_NODES_M
 
 
+class Spur(Settings):
+    """A tone that a receiver adds to what it hears."""
+
+    offset_hz: Hertz = Field(ge=-100e6, le=100e6)
+    """Its distance from the carrier."""
+    power_dbm: Decibels = Field(ge=-200, le=0)
+    """Its power, as if at the antenna. The `n210` profile's noise in 5 MHz is −90 dBm."""
+
+
 class EmulatorSettings(Settings):
     """The emulated room and radios. A real testbed has no use for them."""
 
-    profile: Literal["n210", "ideal"] = "n210"
-    """The radios' flaws: those of a USRP N210 with an SBX board, or receiver noise alone."""
+    profile: Literal["n210", "b210", "x310", "ideal"] = "n210"
+    """The radios' impairments: a USRP's, or receiver noise alone. A rehearsed USRP has its own for `n210`."""
     channels: Path | None = None
     """An .npz file of measured channels, to use in place of the modelled multipath."""
-    without_flaws: Annotated[tuple[Flaw, ...], BeforeValidator(_flaw_names)] = Field(
-        default=(), max_length=32
-    )
-    """Flaws to switch off, so as to find which one sets a floor."""
+    without_impairments: _Impairments = Field(default=(), max_length=32)
+    """Impairments to switch off, so as to find which one sets a floor."""
+    without_flaws: _Impairments = Field(default=(), max_length=32)
+    """An older name of `without_impairments`. What either lists is switched off."""
+    lo_offset_hz: Hertz = Field(default=0.0, ge=-80e6, le=80e6)
+    """Tune each LO this far from the carrier, which moves its leak, the DC offset and the image there."""
+    noise_imbalance_db: Decibels = Field(default=0.0, ge=-30, le=30)
+    """How much noisier each node's last antenna is than its first. The quietest keeps the profile's floor."""
+    spurs: tuple[Spur, ...] = Field(default=(), max_length=16)
+    """Tones that every receiver adds, with another phase at each antenna."""
+    dc_skirt_db: Decibels = Field(default=0.0, ge=0, le=60)
+    """How far each receiver's noise rises over its floor at DC."""
+    dc_skirt_width_hz: Hertz = Field(default=50e3, ge=1e3, le=200e3)
+    """How far from DC that skirt is 3 dB down. It then falls 20 dB a decade."""
+    band_droop_db: Decibels = Field(default=0.0, ge=0, le=12)
+    """Each receiver's loss at 0.4 of its sample rate from the centre, as with an odd decimation."""
     antenna_spacing_m: Metres = Field(default=0.15, ge=0.01, le=1)
     """The distance between neighbouring antennas of a node, which stand in a line."""
     doppler_hz: Hertz = Field(default=0.0, ge=0, le=200)

@@ -13,8 +13,8 @@ import numpy as np
 
 from underlay_emulator import traffic
 from underlay_emulator.air import Air, ChainTuning, StoppedError
-from underlay_emulator.front_end import Samples
-from underlay_emulator.profiles import rx_full_scale_dbm
+from underlay_emulator.chain_kernels import Samples
+from underlay_emulator.profiles import device_profile
 from underlay_emulator.randomness import generator
 from underlay_emulator.traffic import ANSWER_NS, PERIOD_NS, SIFS_NS, SLOT_NS, Offer
 from underlay_phy import decode
@@ -110,7 +110,10 @@ class WifiLink:
 
     def _contend(self, end: int, from_ns: int, backoff_slots: int) -> int:
         """When the end may send: after a DIFS of quiet, and a back-off that counts quiet slots only."""
-        full_scale_dbm = rx_full_scale_dbm(self._order.ends[end].rx_gain_db)
+        radio = self._order.ends[end]
+        full_scale_dbm = device_profile(self._air.families.get(radio.node)).rx_full_scale_dbm(
+            radio.rx_gain_db
+        )
         busy_power = 10 ** ((self._settings.busy_dbm - full_scale_dbm) / 10)
         at_ns, wait_slots, left_slots = from_ns, traffic.DIFS_SLOTS, backoff_slots
         while (slots := wait_slots + left_slots) and at_ns < self._until_ns:

@@ -5,7 +5,7 @@ from typing import get_args
 import numpy as np
 
 from underlay_emulator.air import ChainTuning
-from underlay_emulator.settings import EmulatorSettings, Flaw
+from underlay_emulator.settings import EmulatorSettings, Impairment
 from underlay_proto.clock import FOREVER_NS
 
 NODES = {"pu1": 1, "pu2": 1, "su1": 2, "su2": 2}
@@ -21,8 +21,10 @@ def rx(rate_hz=5e6, carrier_hz=CARRIER_HZ, gain_db=15):
     return ChainTuning(carrier_hz, rate_hz, gain_db)
 
 
-def only(*flaws, **settings):
-    return EmulatorSettings(without_flaws=[f for f in get_args(Flaw) if f not in flaws], **settings)
+def only(*impairments, **settings):
+    return EmulatorSettings(
+        without_impairments=[f for f in get_args(Impairment) if f not in impairments], **settings
+    )
 
 
 def db(power):

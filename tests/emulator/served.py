@@ -12,8 +12,8 @@ TUNING = Tuning(frequency_hz=2.48e9, sample_rate_hz=5e6, tx_gain_db=25, rx_gain_
 
 
 @contextmanager
-def served(antennas, slowdown=None):
-    with AirServer(antennas, slowdown=slowdown) as server, ExitStack() as stack:
+def served(antennas, slowdown=None, usrps=None):
+    with AirServer(antennas, slowdown=slowdown, usrps=usrps) as server, ExitStack() as stack:
         radios = {
             name: stack.enter_context(closing(EmulatedRadio(server.address, name))) for name in antennas
         }

@@ -1,4 +1,4 @@
-"""Each flaw alone, measured through the air and compared with the profile."""
+"""Each impairment alone, measured through the air and compared with the profile."""
 
 import json
 from dataclasses import replace
@@ -24,7 +24,7 @@ from tests.emulator.bench import (
     tx,
 )
 from underlay_emulator.air import Air
-from underlay_emulator.front_end import FrontEnd
+from underlay_emulator.front_end import NodeFrontEnd
 from underlay_emulator.oscillators import chain_drift
 from underlay_emulator.profiles import N210, full_scale_dbm, profile_for
 from underlay_emulator.settings import EmulatorSettings
@@ -36,28 +36,28 @@ def air():
         yield air
 
 
-def front_end(*flaws):
-    return FrontEnd(profile_for(only(*flaws), primary=False), 0, "su1", 1, drifts=False)
+def front_end(*impairments):
+    return NodeFrontEnd(profile_for(only(*impairments), primary=False), EmulatorSettings(), 2, 0, "su1", 1)
 
 
-def radiated(samples, *flaws, antenna=0):
+def radiated(samples, *impairments, antenna=0):
     signal = samples[0].copy()
-    front_end(*flaws).radiate(signal, antenna, tx(), 0)
+    front_end(*impairments).radiate(signal, antenna, tx(), 0)
     return signal
 
 
-def captured(signal, *flaws):
+def captured(signal, *impairments):
     samples = signal[0].copy()
-    front_end(*flaws).capture(samples, 0, rx(), 0, 0)
+    front_end(*impairments).capture(samples, 0, rx(), 0, 0)
     return samples
 
 
 def test_the_profile_is_the_one_that_results_were_measured_on():
     assert full_scale_dbm(25) == 27
     assert (N210.image_dbc, N210.carrier_leak_dbfs, N210.rx_dc_dbfs) == (-45, -60, -93)
-    assert (N210.reference_tolerance, N210.saturation_dbm) == (2.5e-6, 22.2)
+    assert (N210.reference_tolerance, N210.levels.saturation_dbm) == (2.5e-6, 22.2)
     assert (N210.synthesiser_jitter.rms_s, N210.reference_jitter.rms_s) == (0.5e-12, 1e-12)
-    assert profile_for(EmulatorSettings(profile="ideal"), primary=False).flaws == {"noise"}
+    assert profile_for(EmulatorSettings(profile="ideal"), primary=False).impairments == {"noise"}
 
 
 @pytest.mark.parametrize(("rate_hz", "gain_db", "figure_db"), [(5e6, 15, 17), (25e6, 15, 17), (5e6, 38, 5.3)])
@@ -94,7 +94,7 @@ def test_the_amplifier_is_one_decibel_down_at_20_dbm():
 
 def test_only_primaries_take_the_other_amplifier():
     settings = EmulatorSettings(primary_saturation_dbm=30)
-    assert [profile_for(settings, primary).saturation_dbm for primary in (True, False)] == [30, 22.2]
+    assert [profile_for(settings, primary).levels.saturation_dbm for primary in (True, False)] == [30, 22.2]
 
 
 def test_converters_round_to_16_bits_and_clip_at_full_scale():
@@ -118,8 +118,8 @@ def test_phase_noise_is_partly_shared_by_a_nodes_antennas():
 
 
 def test_carrier_and_sample_clock_follow_one_reference(air):
-    def shift_hz(seed, *flaws):
-        air.set_scene(only(*flaws, floor_plan=FLAT), 1, seed)
+    def shift_hz(seed, *impairments):
+        air.set_scene(only(*impairments, floor_plan=FLAT), 1, seed)
         heard = hear(air, "su1", "su2", tone(0.3, 4000))[:, 100:-100] * tone(-0.3, 3800)
         phases_rad = np.unwrap(np.angle(heard).astype(float))
         return np.polyfit(np.arange(3800) / 5e6, phases_rad.T, 1)[0] / (2 * np.pi)

@@ -118,7 +118,9 @@ def test_nothing_is_heard_before_a_burst_starts_or_long_after_it(air):
 
 @given(st.lists(st.integers(1, 8999), max_size=5), st.lists(st.integers(1, 5999), max_size=5), st.booleans())
 def test_pieces_join_without_a_seam(burst_cuts, capture_cuts, quiet):
-    settings = EmulatorSettings(without_flaws=["quantisation"] + ["noise"] * quiet, calibration_drift=True)
+    settings = EmulatorSettings(
+        without_impairments=["quantisation"] + ["noise"] * quiet, calibration_drift=True
+    )
     samples, sent, heard = noise(2, 9000), tx(100e6 / 7), rx(5e6)
 
     def run(air, burst_cuts, capture_cuts):

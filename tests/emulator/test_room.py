@@ -109,7 +109,7 @@ def test_further_links_get_places_of_their_own(primary_links, secondary_links, a
         ({"positions_m": {"tx": [2, 15]}}, r"tx is at \[2, 15\], outside the room"),
         ({"positions_m": {"tx": [2, 3], "RX": [2, "305 cm"]}}, "tx and rx are on top of each other"),
         ({"floor_plan": {"locations": [{"transmitter_m": [5, 7], "receiver_m": [1, 1]}]}}, "on top of"),
-        ({"without_flaws": ["wobble"]}, "phase_noise"),
+        ({"without_impairments": ["wobble"]}, "phase_noise"),
         ({"doppler_hz": "1 kHz"}, "200"),
     ],
 )
@@ -118,8 +118,11 @@ def test_impossible_settings_are_refused(section, complaint):
         EmulatorSettings.model_validate(section)
 
 
-def test_flaws_may_be_listed_as_text():
-    assert EmulatorSettings(without_flaws="Noise, dc_offset").without_flaws == ("noise", "dc_offset")
+def test_impairments_may_be_listed_as_text():
+    assert EmulatorSettings(without_impairments="Noise, dc_offset").without_impairments == (
+        "noise",
+        "dc_offset",
+    )
 
 
 @pytest.mark.parametrize("rate_hz", [5e6, 25e6])

@@ -122,7 +122,7 @@ def exchange(lab, pauses):
 
 def test_the_same_seed_gives_the_same_bits_in_any_order(lab):
     def run(lab, location, seed, pauses):
-        lab.control.set_scene(EmulatorSettings(without_flaws=["quantisation"]), location, seed)
+        lab.control.set_scene(EmulatorSettings(without_impairments=["quantisation"]), location, seed)
         return exchange(lab, pauses)
 
     first = run(lab, 1, 7, 0)

@@ -37,13 +37,19 @@ class EmulatedRadio:
 
     def describe(self) -> RadioInfo:
         attached = _wait(self._attached().greeting).attached
+        findings = [Finding(subject="air", ok=True, detail=f"attached to {self._address} as {self._node}")]
+        driver = f"Underlay air {version('underlay')}"
+        if attached.family:
+            detail = f"an emulated radio keeps the {attached.family}'s rules; libuhd is not used"
+            findings.append(Finding(subject="device", ok=True, detail=detail))
+            driver += f", with the {attached.family}'s rules"
         return RadioInfo(
             kind="emulated",
             antennas=attached.antennas,
             emulated=True,
             virtual_time=attached.virtual_time,
-            driver=f"Underlay air {version('underlay')}",
-            findings=[Finding(subject="air", ok=True, detail=f"attached to {self._address} as {self._node}")],
+            driver=driver,
+            findings=findings,
         )
 
     def configure(self, tuning: Tuning) -> None:

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1funderlay_proto/air/v1/air.proto\x12\x15underlay_proto.air.v1\"\xc0\x03\n\x0c\x44riveRequest\x12\n\n\x02id\x18\x01 \x01(\x04\x12/\n\x06\x61ttach\x18\x02 \x01(\x0b\x32\x1d.underlay_proto.air.v1.AttachH\x00\x12\x35\n\tconfigure\x18\x03 \x01(\x0b\x32 .underlay_proto.air.v1.ConfigureH\x00\x12\x36\n\nread_clock\x18\x04 \x01(\x0b\x32 .underlay_proto.air.v1.ReadClockH\x00\x12\x34\n\tset_clock\x18\x05 \x01(\x0b\x32\x1f.underlay_proto.air.v1.SetClockH\x00\x12/\n\x08transmit\x18\x06 \x01(\x0b\x32\x1b.underlay_proto.air.v1.SpanH\x00\x12.\n\x07receive\x18\x07 \x01(\x0b\x32\x1b.underlay_proto.air.v1.SpanH\x00\x12\x11\n\x07samples\x18\x08 \x01(\x0cH\x00\x12\"\n\x18promise_silence_until_ns\x18\t \x01(\x03H\x00\x12+\n\x04stop\x18\n \x01(\x0b\x32\x1b.underlay_proto.air.v1.StopH\x00\x42\t\n\x07\x63ommand\"\x83\x02\n\rDriveResponse\x12\n\n\x02id\x18\x01 \x01(\x04\x12+\n\x04\x64one\x18\x02 \x01(\x0b\x32\x1b.underlay_proto.air.v1.DoneH\x00\x12\x31\n\x07\x66\x61ilure\x18\x03 \x01(\x0b\x32\x1e.underlay_proto.air.v1.FailureH\x00\x12\x33\n\x08\x61ttached\x18\x04 \x01(\x0b\x32\x1f.underlay_proto.air.v1.AttachedH\x00\x12\x34\n\x05\x63lock\x18\x05 \x01(\x0b\x32#.underlay_proto.air.v1.ClockReadingH\x00\x12\x11\n\x07samples\x18\x06 \x01(\x0cH\x00\x42\x08\n\x06result\"\x16\n\x06\x41ttach\x12\x0c\n\x04node\x18\x01 \x01(\t\"2\n\x08\x41ttached\x12\x10\n\x08\x61ntennas\x18\x01 \x01(\r\x12\x14\n\x0cvirtual_time\x18\x02 \x01(\x08\"a\n\tConfigure\x12\x14\n\x0c\x66requency_hz\x18\x01 \x01(\x01\x12\x16\n\x0esample_rate_hz\x18\x02 \x01(\x01\x12\x12\n\ntx_gain_db\x18\x03 \x01(\x01\x12\x12\n\nrx_gain_db\x18\x04 \x01(\x01\"\x0b\n\tReadClock\"3\n\x0c\x43lockReading\x12\x0e\n\x06now_ns\x18\x01 \x01(\x03\x12\x13\n\x0blast_pps_ns\x18\x02 \x01(\x03\"0\n\x08SetClock\x12\x0f\n\x07time_ns\x18\x01 \x01(\x03\x12\x13\n\x0b\x61t_next_pps\x18\x02 \x01(\x08\"9\n\x04Span\x12\x10\n\x08start_ns\x18\x01 \x01(\x03\x12\r\n\x05\x63ount\x18\x02 \x01(\x03\x12\x10\n\x08\x61ntennas\x18\x03 \x03(\x05\"\x06\n\x04Stop\"\x06\n\x04\x44one\",\n\x07\x46\x61ilure\x12\x0e\n\x06reason\x18\x01 \x01(\t\x12\x11\n\ttransient\x18\x02 \x01(\x08\x32\x66\n\x0cRadioService\x12V\n\x05\x44rive\x12#.underlay_proto.air.v1.DriveRequest\x1a$.underlay_proto.air.v1.DriveResponse(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1funderlay_proto/air/v1/air.proto\x12\x15underlay_proto.air.v1\"\xc0\x03\n\x0c\x44riveRequest\x12\n\n\x02id\x18\x01 \x01(\x04\x12/\n\x06\x61ttach\x18\x02 \x01(\x0b\x32\x1d.underlay_proto.air.v1.AttachH\x00\x12\x35\n\tconfigure\x18\x03 \x01(\x0b\x32 .underlay_proto.air.v1.ConfigureH\x00\x12\x36\n\nread_clock\x18\x04 \x01(\x0b\x32 .underlay_proto.air.v1.ReadClockH\x00\x12\x34\n\tset_clock\x18\x05 \x01(\x0b\x32\x1f.underlay_proto.air.v1.SetClockH\x00\x12/\n\x08transmit\x18\x06 \x01(\x0b\x32\x1b.underlay_proto.air.v1.SpanH\x00\x12.\n\x07receive\x18\x07 \x01(\x0b\x32\x1b.underlay_proto.air.v1.SpanH\x00\x12\x11\n\x07samples\x18\x08 \x01(\x0cH\x00\x12\"\n\x18promise_silence_until_ns\x18\t \x01(\x03H\x00\x12+\n\x04stop\x18\n \x01(\x0b\x32\x1b.underlay_proto.air.v1.StopH\x00\x42\t\n\x07\x63ommand\"\x83\x02\n\rDriveResponse\x12\n\n\x02id\x18\x01 \x01(\x04\x12+\n\x04\x64one\x18\x02 \x01(\x0b\x32\x1b.underlay_proto.air.v1.DoneH\x00\x12\x31\n\x07\x66\x61ilure\x18\x03 \x01(\x0b\x32\x1e.underlay_proto.air.v1.FailureH\x00\x12\x33\n\x08\x61ttached\x18\x04 \x01(\x0b\x32\x1f.underlay_proto.air.v1.AttachedH\x00\x12\x34\n\x05\x63lock\x18\x05 \x01(\x0b\x32#.underlay_proto.air.v1.ClockReadingH\x00\x12\x11\n\x07samples\x18\x06 \x01(\x0cH\x00\x42\x08\n\x06result\"\x16\n\x06\x41ttach\x12\x0c\n\x04node\x18\x01 \x01(\t\"B\n\x08\x41ttached\x12\x10\n\x08\x61ntennas\x18\x01 \x01(\r\x12\x14\n\x0cvirtual_time\x18\x02 \x01(\x08\x12\x0e\n\x06\x66\x61mily\x18\x03 \x01(\t\"a\n\tConfigure\x12\x14\n\x0c\x66requency_hz\x18\x01 \x01(\x01\x12\x16\n\x0esample_rate_hz\x18\x02 \x01(\x01\x12\x12\n\ntx_gain_db\x18\x03 \x01(\x01\x12\x12\n\nrx_gain_db\x18\x04 \x01(\x01\"\x0b\n\tReadClock\"3\n\x0c\x43lockReading\x12\x0e\n\x06now_ns\x18\x01 \x01(\x03\x12\x13\n\x0blast_pps_ns\x18\x02 \x01(\x03\"0\n\x08SetClock\x12\x0f\n\x07time_ns\x18\x01 \x01(\x03\x12\x13\n\x0b\x61t_next_pps\x18\x02 \x01(\x08\"9\n\x04Span\x12\x10\n\x08start_ns\x18\x01 \x01(\x03\x12\r\n\x05\x63ount\x18\x02 \x01(\x03\x12\x10\n\x08\x61ntennas\x18\x03 \x03(\x05\"\x06\n\x04Stop\"\x06\n\x04\x44one\",\n\x07\x46\x61ilure\x12\x0e\n\x06reason\x18\x01 \x01(\t\x12\x11\n\ttransient\x18\x02 \x01(\x08\x32\x66\n\x0cRadioService\x12V\n\x05\x44rive\x12#.underlay_proto.air.v1.DriveRequest\x1a$.underlay_proto.air.v1.DriveResponse(\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,23 +38,23 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ATTACH']._serialized_start=771
   _globals['_ATTACH']._serialized_end=793
   _globals['_ATTACHED']._serialized_start=795
-  _globals['_ATTACHED']._serialized_end=845
-  _globals['_CONFIGURE']._serialized_start=847
-  _globals['_CONFIGURE']._serialized_end=944
-  _globals['_READCLOCK']._serialized_start=946
-  _globals['_READCLOCK']._serialized_end=957
-  _globals['_CLOCKREADING']._serialized_start=959
-  _globals['_CLOCKREADING']._serialized_end=1010
-  _globals['_SETCLOCK']._serialized_start=1012
-  _globals['_SETCLOCK']._serialized_end=1060
-  _globals['_SPAN']._serialized_start=1062
-  _globals['_SPAN']._serialized_end=1119
-  _globals['_STOP']._serialized_start=1121
-  _globals['_STOP']._serialized_end=1127
-  _globals['_DONE']._serialized_start=1129
-  _globals['_DONE']._serialized_end=1135
-  _globals['_FAILURE']._serialized_start=1137
-  _globals['_FAILURE']._serialized_end=1181
-  _globals['_RADIOSERVICE']._serialized_start=1183
-  _globals['_RADIOSERVICE']._serialized_end=1285
+  _globals['_ATTACHED']._serialized_end=861
+  _globals['_CONFIGURE']._serialized_start=863
+  _globals['_CONFIGURE']._serialized_end=960
+  _globals['_READCLOCK']._serialized_start=962
+  _globals['_READCLOCK']._serialized_end=973
+  _globals['_CLOCKREADING']._serialized_start=975
+  _globals['_CLOCKREADING']._serialized_end=1026
+  _globals['_SETCLOCK']._serialized_start=1028
+  _globals['_SETCLOCK']._serialized_end=1076
+  _globals['_SPAN']._serialized_start=1078
+  _globals['_SPAN']._serialized_end=1135
+  _globals['_STOP']._serialized_start=1137
+  _globals['_STOP']._serialized_end=1143
+  _globals['_DONE']._serialized_start=1145
+  _globals['_DONE']._serialized_end=1151
+  _globals['_FAILURE']._serialized_start=1153
+  _globals['_FAILURE']._serialized_end=1197
+  _globals['_RADIOSERVICE']._serialized_start=1199
+  _globals['_RADIOSERVICE']._serialized_end=1301
 # @@protoc_insertion_point(module_scope)

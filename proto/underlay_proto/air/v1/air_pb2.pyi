@@ -145,17 +145,21 @@ class Attached(_message.Message):
 
     ANTENNAS_FIELD_NUMBER: _builtins.int
     VIRTUAL_TIME_FIELD_NUMBER: _builtins.int
+    FAMILY_FIELD_NUMBER: _builtins.int
     antennas: _builtins.int
     virtual_time: _builtins.bool
+    family: _builtins.str
+    """The USRP family whose rules the radio keeps, such as B210. Empty if it keeps none."""
     def __init__(
         self,
         *,
         antennas: _builtins.int = ...,
         virtual_time: _builtins.bool = ...,
+        family: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["antennas", b"antennas", "virtual_time", b"virtual_time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["antennas", b"antennas", "family", b"family", "virtual_time", b"virtual_time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -45,6 +45,7 @@ class Host:
 
     def __init__(self, air, family=X310, guess=None):
         self.heard, self.token, self._sequence = [], None, 0
+        self._is_e3xx = family.driver == "e3xx"
         place = ("127.0.10.2", air, "su1", range(1))
         self.device = VirtualRfnoc(*place, family, guess or VersionGuess(), self._hear)
         self.now_ns = air.now_ns()
@@ -85,7 +86,12 @@ class Host:
         self.claim()
         self.call("init", {})
         for path in ("TX1", "RX1"):
-            self.call("db_0_catalina_tune", path, 2.4e9)
+            self.call(
+                "db_0_catalina_tune" if self._is_e3xx else "db_0_set_freq",
+                path,
+                2.4e9,
+                *[False] * (not self._is_e3xx),
+            )
         for channel, own_id in enumerate(ENDPOINTS):
             self.send(managing(channel, (endpoint.OWN_ID, own_id)))
             for port, register in ((DUC, 131), (DDC, 134)):

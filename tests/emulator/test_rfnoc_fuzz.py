@@ -27,11 +27,13 @@ from tests.emulator.rfnoc_host import (
 from underlay_emulator.air import Air
 from underlay_emulator.n210.device import CONTROL_PORT, FIRMWARE_PORT, PORTS, TX_PORT
 from underlay_emulator.rfnoc import chdr, endpoint, management, receiver
-from underlay_emulator.rfnoc.board import Board
 from underlay_emulator.rfnoc.chdr import Kind, Operation, Packet
 from underlay_emulator.rfnoc.device import DISCOVERY_PORT
+from underlay_emulator.rfnoc.motherboard import Motherboard
 from underlay_emulator.rfnoc.mpm import CHDR_PORT
+from underlay_emulator.rfnoc.rf_boards import PINS_BASE, E320Board, N310Board
 from underlay_emulator.virtual_usrp.faults import Fault
+from underlay_proto.families import E320, X310
 
 CPU_CAP_S, MEMORY_CAP_BYTES = 10, 50 * 2**20
 MS = 1_000_000
@@ -90,6 +92,7 @@ REGISTERS = st.sampled_from(
         for channel in (0, 1)
         for each in range(131, 135)
     ]
+    + [(RADIO, PINS_BASE + 8 * each) for each in (17, 169, 170, 170, 192)]
     + [(CORE, 64 * slot + 4) for slot in range(7)]
 )
 HOPS = st.lists(st.lists(st.builds(Operation, st.integers(0, 9), unsigned(48)), max_size=4), max_size=5)
@@ -124,11 +127,27 @@ VALUES = st.recursive(
     ),
     max_leaves=3,
 )
-METHODS = st.sampled_from(sorted({*Board.CALLS, "init", "claim", "set_device_id", "advance", "__init__"}))
+METHODS = st.sampled_from(
+    sorted(
+        name
+        for name in {
+            *Motherboard.CALLS,
+            *vars(E320Board),
+            *vars(N310Board),
+            "db_0_set_gain",
+            "init",
+            "claim",
+            "set_device_id",
+            "advance",
+        }
+        if name.islower() and name[0] != "_"
+    )
+)
 
 
 def assert_still_serves(host):
     host.wait(10**10)
+    host.device._fpga.radio.reset()
     host.connection = host.device.connect()
     host.open()
     for channel in (0, 1):
@@ -151,7 +170,6 @@ def test_no_packets_break_an_rfnoc_device(air, steps):
             host.device.take(port, datagram, "host", host.now_ns)
             host.wait(wait_ns)
             host.heard.clear()
-    host.device._fpga.radio.reset()
     assert_still_serves(host)
     air.stop("su1")
 
@@ -159,7 +177,7 @@ def test_no_packets_break_an_rfnoc_device(air, steps):
 @settings(max_examples=80)
 @given(data=st.data(), calls=st.lists(st.tuples(METHODS, st.lists(VALUES, max_size=3)), max_size=6))
 def test_no_calls_break_an_rfnoc_device(air, data, calls):
-    host = Host(air).open()
+    host = Host(air, data.draw(st.sampled_from([X310, E320]))).open()
     requests = [msgpack.packb([0, 1, method, [host.token, *arguments]]) for method, arguments in calls]
     requests = [data.draw(damaged(st.just(request))) for request in requests]
     with capped():

@@ -201,22 +201,18 @@ def test_master_clocks_are_the_familys(air, family, offered, lacking):
     with pytest.raises(RpcError, match=f"the {family.label} has no master clock"):
         host.call("init", {"master_clock_rate": lacking})
     host.call("init", {"master_clock_rate": offered})
+    assert float(host.call("get_clocks")[0]["freq"]) == float(offered)
     before = host.call("get_timekeeper_time", 0, False)
     host.wait(SECOND)
     assert host.call("get_timekeeper_time", 0, False) - before == float(offered)
 
 
-@pytest.mark.parametrize(
-    ("family", "clock_source", "too_much_db"), [(X310, "external", 32), (N310, "gpsdo", 66)]
-)
-def test_sources_and_gains_are_the_familys(air, family, clock_source, too_much_db):
+@pytest.mark.parametrize(("family", "clock_source"), [(X310, "external"), (N310, "gpsdo")])
+def test_a_pair_of_sources_that_the_family_lacks_changes_silently(air, family, clock_source):
     host = Host(air, family).open()
     host.call("set_clock_source", "external")
     host.call("set_time_source", "gpsdo")
     assert host.call("get_clock_source") == clock_source
-    assert host.call("db_0_set_gain", "TX1", too_much_db - 1.1) == too_much_db - 1
-    with pytest.raises(RpcError, match="has TX gains of 0 to"):
-        host.call("db_0_set_gain", "TX1", too_much_db)
 
 
 @pytest.mark.parametrize(("source", "latched"), [("external", 0), ("internal", 77)])

@@ -4,7 +4,7 @@ import itertools
 
 from underlay_emulator.air import ChainTuning
 from underlay_emulator.n210.packets import TICKS_PER_S
-from underlay_emulator.virtual_usrp.parts import RX2_ISOLATION, Chain, bits, cic_gain, signed
+from underlay_emulator.virtual_usrp.parts import RX2_ISOLATION, Chain, adf435x_hz, bits, cic_gain, signed
 
 SPI_CONTROL, SPI_DATA = 21, 22
 TX_DSP = 160
@@ -52,15 +52,6 @@ class Registers:
         cic_ratio = max(rate_word & 0xFF, 1)
         ratio = cic_ratio << bits(rate_word, 8, 1) + bits(rate_word, 9, 1)
         dsp_gain = _CORDIC_GAIN * cic_gain(cic_ratio, cic_order) * scale / 2**17
-        carrier_hz = float(round(self._lo_hz(board) + shift_hz))
+        carrier_hz = float(round(adf435x_hz(self._synthesizers[board], TICKS_PER_S) + shift_hz))
         tuning = ChainTuning(carrier_hz, TICKS_PER_S / ratio, gain_db, self._locks[board])
         return Chain(tuning, port_gain * dsp_gain, shift_hz)
-
-    def _lo_hz(self, board: int) -> float:
-        """By the ADF4350's data sheet, with the 100 MHz clock as its reference."""
-        words = self._synthesizers[board]
-        divider = max(bits(words[2], 14, 10), 1) << bits(words[2], 24, 1)
-        comparison_hz = (TICKS_PER_S << bits(words[2], 25, 1)) / divider
-        ratio = bits(words[0], 15, 16) + bits(words[0], 3, 12) / max(bits(words[1], 3, 12), 1)
-        output_divider = 1 << bits(words[4], 20, 3) if bits(words[4], 23, 1) else 1
-        return comparison_hz * ratio / output_divider

@@ -1,1 +1,1 @@
-"""A virtual RFNoC device with two channels. It speaks an E320's protocols, so libuhd drives it."""
+"""A virtual RFNoC device with two channels. It speaks MPM and CHDR, so libuhd drives it."""

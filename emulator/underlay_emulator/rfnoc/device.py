@@ -9,6 +9,7 @@ from underlay_emulator.rfnoc.endpoint import BUFFER_BYTES
 from underlay_emulator.rfnoc.fpga import Fpga
 from underlay_emulator.rfnoc.mpm import CHDR_PORT, Mpm
 from underlay_emulator.rfnoc.radio import CHANNELS
+from underlay_emulator.rfnoc.rf_boards import rf_board_for
 from underlay_emulator.rfnoc.rpc import RpcConnection
 from underlay_emulator.rfnoc.versions import VersionGuess
 from underlay_emulator.virtual_usrp.clock import DeviceClock
@@ -44,8 +45,9 @@ class VirtualRfnoc:
         self.udp_windows = {DISCOVERY_PORT: 0, CHDR_PORT: CHANNELS * BUFFER_BYTES}
         """Its ports, and how many bytes of samples the host may send to each before it waits."""
         self._send_datagram = send
-        self._fpga = Fpga(self.parts, partial(self._send, CHDR_PORT))
-        self._mpm = Mpm(self.parts, family, self._fpga, version_guess)
+        board = rf_board_for(self.parts, family)
+        self._fpga = Fpga(self.parts, board, partial(self._send, CHDR_PORT))
+        self._mpm = Mpm(self.parts, family, self._fpga, board, version_guess)
 
     @property
     def is_busy(self) -> bool:

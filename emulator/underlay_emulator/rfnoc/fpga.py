@@ -13,10 +13,10 @@ from underlay_emulator.rfnoc.chdr import Control, Kind, Packet
 from underlay_emulator.rfnoc.converters import Converter
 from underlay_emulator.rfnoc.endpoint import Endpoint
 from underlay_emulator.rfnoc.radio import CHANNELS, RadioBlock
+from underlay_emulator.rfnoc.rf_boards import RfBoard
 from underlay_emulator.virtual_usrp.faults import Fault
 from underlay_emulator.virtual_usrp.parts import Parts
 
-E320 = 0xE320
 NOC_IDS = (0xD0C00000, 0xDDC00000, 0x12AD1000)
 """Of the DUC, the DDC and the radio."""
 CORE_PORT, FIRST_BLOCK_PORT = 0, 2
@@ -28,7 +28,7 @@ _EDGE_TABLE = 0x10000
 _RESET_REGISTER, _RESET_DATA_PATH = 4, 1 << 2
 
 
-def _core_registers() -> dict[int, int]:
+def _core_registers(device_type: int) -> dict[int, int]:
     duc, ddc, radio = range(FIRST_BLOCK_SLOT, FIRST_BLOCK_SLOT + len(NOC_IDS))
     edges = [
         source << 22 | source_port << 16 | sink << 6 | sink_port
@@ -40,7 +40,7 @@ def _core_registers() -> dict[int, int]:
     has_crossbar, one_adapter, one_control_endpoint = 1 << 31, 1 << 20, 1
     ports = has_crossbar | one_adapter | len(NOC_IDS) << 10 | CHANNELS
     tables = {
-        0: [chdr.PROTOCOL_VERSION, ports, len(edges), E320 << 16, one_control_endpoint],
+        0: [chdr.PROTOCOL_VERSION, ports, len(edges), device_type << 16, one_control_endpoint],
         _EDGE_TABLE: [len(edges), *edges],
     }
     # Sizes are powers of two: 512 words of control queue, and packets of up to 1024 lines.
@@ -52,8 +52,10 @@ def _core_registers() -> dict[int, int]:
 
 
 class _Core:
-    def __init__(self, blocks: list[Converter | RadioBlock], on_reset: Callable[[int], None]) -> None:
-        self._registers = _core_registers()
+    def __init__(
+        self, device_type: int, blocks: list[Converter | RadioBlock], on_reset: Callable[[int], None]
+    ) -> None:
+        self._registers = _core_registers(device_type)
         self._resets = {
             (FIRST_BLOCK_SLOT + index) * SLOT_BYTES + _RESET_REGISTER: index for index in range(len(blocks))
         }
@@ -71,15 +73,15 @@ class _Core:
 class Fpga:
     """`send` takes a datagram, and the address of the host's socket that it is for."""
 
-    def __init__(self, parts: Parts, send: Callable[[bytes, Any], None]) -> None:
+    def __init__(self, parts: Parts, board: RfBoard, send: Callable[[bytes, Any], None]) -> None:
         self._parts, self._send_datagram = parts, send
         self.device_id = 0
         self._hosts: dict[int, Any] = {}
         self._endpoints = [Endpoint(self._send) for _ in range(CHANNELS)]
-        self.radio = RadioBlock(parts, self._endpoints, self._report)
+        self.radio = RadioBlock(parts, board, self._endpoints, self._report)
         blocks: list[Converter | RadioBlock] = [*self.radio.converters.values(), self.radio]
         self._targets: dict[int, _Core | Converter | RadioBlock] = dict(enumerate(blocks, FIRST_BLOCK_PORT))
-        self._targets[CORE_PORT] = _Core(blocks, lambda port: self._controls[port].clear())
+        self._targets[CORE_PORT] = _Core(board.DEVICE_TYPE, blocks, lambda port: self._controls[port].clear())
         self._controls: dict[int, deque[Control]] = {port: deque() for port in self._targets}
         self._report_numbers = itertools.count()
 

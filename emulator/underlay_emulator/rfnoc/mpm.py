@@ -1,15 +1,17 @@
 """MPM, the service on an N3xx, E3xx or X4xx that a host finds, claims and configures by RPC."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated
 
 from pydantic import Field, validate_call
 
 from underlay_emulator.rfnoc import chdr, versions
-from underlay_emulator.rfnoc.board import SOURCES, Board
 from underlay_emulator.rfnoc.fpga import Fpga
+from underlay_emulator.rfnoc.motherboard import SOURCES, Motherboard
 from underlay_emulator.rfnoc.radio import NEW_LAYOUT, OLD_LAYOUT
+from underlay_emulator.rfnoc.rf_boards import RfBoard
 from underlay_emulator.virtual_usrp.faults import Fault
 from underlay_emulator.virtual_usrp.parts import Parts, individuality
 from underlay_proto.families import Family
@@ -50,15 +52,26 @@ class _Claim:
     token: str
     ends_ns: int
     version: versions.MpmVersion | None
-    is_version_pending: bool = False
-    """The host has been told a guessed version, and has not yet gone on to start the device."""
+    has_judged_version: bool = False
+    is_started: bool = False
     has_counted_timekeepers: bool = False
 
 
 class Mpm:
-    def __init__(self, parts: Parts, family: Family, fpga: Fpga, guess: versions.VersionGuess) -> None:
+    def __init__(
+        self, parts: Parts, family: Family, fpga: Fpga, rf_board: RfBoard, guess: versions.VersionGuess
+    ) -> None:
         self._parts, self._fpga, self._guess = parts, fpga, guess
-        self.board = Board(parts, family, fpga.radio)
+        self._motherboard = Motherboard(parts, family)
+        self._calls: dict[str, Callable[..., object]] = {
+            name: getattr(owner, name)
+            for owner, names in (
+                (self, _OWN_CALLS),
+                (self._motherboard, Motherboard.CALLS),
+                (rf_board, [name for name in dir(rf_board) if name.startswith("db_0_")]),
+            )
+            for name in names
+        }
         self._claim: _Claim | None = None
         self._claim_numbers = itertools.count()
         self._last_error = ""
@@ -88,14 +101,9 @@ class Mpm:
             "get_chdr_link_options": [
                 {key: str(value) for key, value in (link | {"link_rate": LINK_BYTES_PER_S}).items()}
             ],
-            "get_clocks": [
-                {"name": "radio_clk", "freq": str(family.master_clocks_hz[0]), "mutable": "true"},
-                {"name": "bus_clk", "freq": "200e6"},
-            ],
             "get_clock_sources": SOURCES,
             "get_time_sources": SOURCES,
             "get_mb_sensors": ["ref_locked", "gps_locked"],
-            "db_0_get_sensors": ["lo_locked", "ad9361_temperature"],
         }
 
     def discover(self, datagram: bytes) -> bytes | None:
@@ -106,7 +114,7 @@ class Mpm:
         return datagram if datagram.startswith(b"MPM-ECHO") else None
 
     def advance(self, now_ns: int) -> None:
-        self.board.advance(now_ns)
+        self._motherboard.advance(now_ns)
         if self._claim and now_ns > self._claim.ends_ns:
             self._claim = None
 
@@ -121,9 +129,9 @@ class Mpm:
                 raise ValueError("Invalid token! The device is not claimed by this host")
             if method in self._fixed_answers:
                 return self._fixed_answers[method]
-            if method not in _OWN_CALLS | Board.CALLS:
+            if method not in self._calls:
                 raise ValueError("the virtual device does not have this call")
-            return getattr(self if method in _OWN_CALLS else self.board, method)(*arguments)
+            return self._calls[method](*arguments)
         except (ValueError, TypeError) as error:
             self._last_error = f"{method[:64]}: {str(error)[:400]}"
             raise ValueError(self._last_error) from None
@@ -136,14 +144,14 @@ class Mpm:
         if self._claim:
             raise ValueError("Double-claim")
         token = f"claim-{next(self._claim_numbers):010d}"
-        ends_ns = self.board.now_ns + self._parts.air_ns(CLAIM_WALL_S)
+        ends_ns = self._parts.clock.now_ns + self._parts.air_ns(CLAIM_WALL_S)
         self._claim = _Claim(token, ends_ns, versions.version_named_in(session))
         return token
 
     def unclaim(self) -> bool:
-        if self._claim and self._claim.version and self._claim.is_version_pending:
-            self._guess.note_refusal(self._claim.version)
-        self._claim = None
+        claim, self._claim = self._claim, None
+        if claim and claim.version and claim.has_judged_version and not claim.is_started:
+            self._guess.note_refusal(claim.version)
         return True
 
     def get_num_timekeepers(self) -> int:
@@ -160,7 +168,7 @@ class Mpm:
             return self._guess.current
         if claim.version is None:
             claim.version = versions.OLDEST if claim.has_counted_timekeepers else self._guess.current
-        claim.is_version_pending = claim.has_counted_timekeepers
+        claim.has_judged_version = claim.has_counted_timekeepers
         return claim.version
 
     @validate_call
@@ -169,9 +177,9 @@ class Mpm:
 
     def init(self, arguments: dict[str, str]) -> bool:
         if self._claim:
-            self._claim.is_version_pending = False
+            self._claim.is_started = True
             is_new = (self._claim.version or versions.OLDEST) >= versions.NEW_RADIO_LAYOUT
             self._fpga.radio.layout = NEW_LAYOUT if is_new else OLD_LAYOUT
         self._parts.faults.strikes(Fault.MUTE)
-        self.board.start(arguments)
+        self._motherboard.start(arguments)
         return True

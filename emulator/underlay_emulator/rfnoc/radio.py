@@ -1,7 +1,7 @@
 """The radio block: its registers, and the signal paths of its two channels."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
 from underlay_emulator.air import ChainTuning
@@ -9,6 +9,7 @@ from underlay_emulator.rfnoc import chdr
 from underlay_emulator.rfnoc.converters import Converter
 from underlay_emulator.rfnoc.endpoint import Endpoint
 from underlay_emulator.rfnoc.receiver import CaptureOrder, CaptureQueue
+from underlay_emulator.rfnoc.rf_boards import PINS_BASE, RfBoard
 from underlay_emulator.rfnoc.transmitter import BurstPlayer
 from underlay_emulator.virtual_usrp.parts import RX2_ISOLATION, Chain, Parts, bits
 
@@ -22,8 +23,6 @@ RX_REPORTS, RX_SAMPLE = 0x20, 0x2C
 # From the start of its transmit registers:
 IDLE_SAMPLE, TX_REPORTS = 0x00, 0x0C
 STOP, FINITE, CONTINUOUS, TIMED = 0, 1, 2, 1 << 31
-_RECEIVE_LEDS, _LEDS_CHANNEL_BYTES, _RX2_LED = 0x80000 + 8 * 177, 0x800, 1
-"""The lamps tell which connector is selected, whatever the band."""
 
 
 @dataclass(frozen=True)
@@ -39,25 +38,18 @@ class Layout:
 OLD_LAYOUT, NEW_LAYOUT = Layout(1, 0x80, 0x10, 0x40), Layout(1 << 16, 0x400, 0x100, 0x200)
 
 
-@dataclass
-class Mixer:
-    """The analogue side of one direction. Both channels share its LO."""
-
-    lo_hz: float = 0.0
-    tunes: int = 0
-    """Each leaves the LO with another phase."""
-    gains_db: list[float] = field(default_factory=lambda: [0.0] * CHANNELS)
-
-
 class RadioBlock:
     """`report` takes the endpoint, port and address that the host named for events, a time and a code."""
 
     def __init__(
-        self, parts: Parts, endpoints: Sequence[Endpoint], report: Callable[[int, int, int, int, int], None]
+        self,
+        parts: Parts,
+        board: RfBoard,
+        endpoints: Sequence[Endpoint],
+        report: Callable[[int, int, int, int, int], None],
     ) -> None:
-        self._parts, self._send_report = parts, report
+        self._parts, self._board, self._send_report = parts, board, report
         self.layout = OLD_LAYOUT
-        self.mixers = {"TX": Mixer(), "RX": Mixer()}
         self.converters = {"TX": Converter(True, CHANNELS), "RX": Converter(False, CHANNELS)}
         self._registers: dict[int, int] = {}
         self._latched_ticks = 0
@@ -77,10 +69,13 @@ class RadioBlock:
 
     def reset(self) -> None:
         self._registers.clear()
+        self._board.reset()
         for path in self.paths:
             path.reset()
 
     def read(self, address: int, now_ns: int) -> int:
+        if address >= PINS_BASE:
+            return self._board.read(address)
         if address == TIME_LOW:
             self._latched_ticks = self._parts.clock.ticks_at(now_ns)
         values = {
@@ -95,8 +90,8 @@ class RadioBlock:
         return values.get(address, self._registers.get(address, 0)) & chdr.WORD
 
     def write(self, address: int, value: int, now_ns: int) -> None:
-        is_lamp = address in (_RECEIVE_LEDS, _RECEIVE_LEDS + _LEDS_CHANNEL_BYTES)
-        if is_lamp or 0 <= address - CHANNEL_BASE < CHANNELS * self.layout.channel_bytes:
+        self._board.write(address, value)
+        if 0 <= address - CHANNEL_BASE < CHANNELS * self.layout.channel_bytes:
             self._registers[address] = value
         for channel, captures in enumerate(self.captures):
             if address == self._base("RX", channel) + PACKET_SAMPLES:
@@ -121,12 +116,13 @@ class RadioBlock:
         return self._registers.get(self._base(side, channel) + register, 0)
 
     def _chain(self, side: str, channel: int) -> Chain:
-        mixer, clock_hz = self.mixers[side], self._parts.clock.rate_hz
+        board, clock_hz = self._board, self._parts.clock.rate_hz
         ratio, shift_cycles, gain = self.converters[side].conversion(channel)
-        if side == "RX" and self._registers.get(_RECEIVE_LEDS + channel * _LEDS_CHANNEL_BYTES) == _RX2_LED:
+        if side == "RX" and board.listens_on_rx2(channel):
             gain *= RX2_ISOLATION
         shift_hz = shift_cycles * clock_hz
-        tuning = ChainTuning(mixer.lo_hz + shift_hz, clock_hz / ratio, mixer.gains_db[channel], mixer.tunes)
+        carrier_hz, gain_db = board.lo_hz(side) + shift_hz, board.gain_db(side, channel)
+        tuning = ChainTuning(carrier_hz, clock_hz / ratio, gain_db, board.tunes[side])
         return Chain(tuning, gain, shift_hz)
 
     def _report(self, side: str, channel: int, air_ns: int, code: int) -> None:

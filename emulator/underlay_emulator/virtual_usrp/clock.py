@@ -23,7 +23,9 @@ class DeviceClock:
         self.rate_hz = rate_hz
         self._latches_new_time = latches_new_time
         self._period_ns = round(NS_PER_S / slowdown / GRID_NS) * GRID_NS
-        self._advanced_ns = self._epoch_ns = now_ns
+        self._epoch_ns = now_ns
+        self.now_ns = now_ns
+        """The air's time, as far as the clock has been advanced."""
         self._epoch_ticks = uptime_ticks
         self._ticks_at_next_edge: int | None = None
         self.last_pps_ticks = 0
@@ -43,16 +45,16 @@ class DeviceClock:
     def set_at_next_edge(self, ticks: int) -> None:
         self._ticks_at_next_edge = ticks
 
-    def set_rate(self, rate_hz: int, now_ns: int) -> None:
+    def set_rate(self, rate_hz: int) -> None:
         """The count runs on, so the time in seconds that UHD makes of it jumps."""
         if rate_hz != self.rate_hz:
-            self._epoch_ticks, self._epoch_ns = self.ticks_at(now_ns), now_ns
+            self._epoch_ticks, self._epoch_ns = self.ticks_at(self.now_ns), self.now_ns
             self.rate_hz = rate_hz
 
     def advance(self, now_ns: int, has_pps: bool, pps_delay_ns: int = 0) -> None:
         """`pps_delay_ns` is how far this device's edges lag those of the PPS that the testbed shares."""
-        before, last = ((each - pps_delay_ns) // self._period_ns for each in (self._advanced_ns, now_ns))
-        self._advanced_ns = now_ns
+        before, last = ((each - pps_delay_ns) // self._period_ns for each in (self.now_ns, now_ns))
+        self.now_ns = now_ns
         if has_pps and before < last:
             for edge in sorted({before + 1, last}):
                 self._pulse(edge * self._period_ns + pps_delay_ns)

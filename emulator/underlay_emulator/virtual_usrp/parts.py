@@ -31,6 +31,15 @@ def cic_gain(ratio: int, order: int) -> float:
     return growth / (1 << (growth - 1).bit_length())
 
 
+def adf435x_hz(words: list[int], reference_hz: float) -> float:
+    """The frequency of an ADF4350 or ADF4351 synthesiser, from its registers, by its data sheet."""
+    divider = max(bits(words[2], 14, 10), 1) << bits(words[2], 24, 1)
+    comparison_hz = reference_hz * (1 + bits(words[2], 25, 1)) / divider
+    ratio = bits(words[0], 15, 16) + bits(words[0], 3, 12) / max(bits(words[1], 3, 12), 1)
+    output_divider = 1 << bits(words[4], 20, 3) if bits(words[4], 23, 1) else 1
+    return comparison_hz * ratio / output_divider
+
+
 def individuality(address: str) -> int:
     """A fixed 32-bit number for each device, from which its serial number and its uptime follow."""
     return zlib.crc32(address.encode())

@@ -6,6 +6,9 @@ from typing import Any
 
 from rich.console import RenderableType
 
+from underlay.results.model import Entry, RunRecord
+from underlay.sharing.report.live import live_figures
+
 
 class SharingReport:
     """Each method imports its own parts, so that a run does not wait for matplotlib before it starts."""
@@ -26,3 +29,6 @@ class SharingReport:
         from underlay.sharing.report.terminal import line_of
 
         return line_of(rows)
+
+    def live(self, entry: Entry, record: RunRecord) -> dict[str, Any]:
+        return live_figures(entry, record)

@@ -1,0 +1,35 @@
+"""What the live page shows of a finished point of `sharing`."""
+
+from typing import Any
+
+from underlay.results.model import Entry, RunRecord
+
+_OF_LINKS = ("evm_db", "pdr", "power_dbm")
+_TRACES = {"signal": "signal", "interference": "interference", "noise": "noise at the secondary"}
+
+
+def live_figures(entry: Entry, record: RunRecord) -> dict[str, Any]:
+    """In the shape that `point.publish` takes. The signals are those at su2."""
+    rows, detail = [dict(row) for row in entry.rows], dict(entry.detail)
+
+    def of_links(column: str) -> dict[str, Any]:
+        return {f"link {row['link']}" * (len(rows) > 1): row.get(column) for row in rows}
+
+    def setting(key: str) -> Any:
+        return entry.swept.get(f"secondary.{key}", record.experiment["secondary"].get(key))
+
+    spectra = detail.get("spectra", {})
+    traces = {label: dict(spectra[name]) for label, name in _TRACES.items() if name in spectra}
+    return {
+        "net_goodput_mbps": of_links("net_goodput_mbps"),
+        "primary_inr_db": rows[0].get("primary_inr_db"),
+        "leak_limit_db": setting("leak_limit_db"),
+        "nominal_rate_mbps": setting("rate_mbps"),
+        **{column: of_links(column) for column in _OF_LINKS},
+        "null_depth_db": of_links("beta_tx_db"),
+        "primary_evm_loss_db": rows[0].get("primary_evm_loss_db"),
+        "primary_pdr": rows[0].get("primary_pdr"),
+        "spectrum_db": {label: trace["density_db"] for label, trace in traces.items()},
+        "sample_rate_hz": setting("sample_rate_hz"),
+        "constellation": {"shared": detail.get("constellations", {}).get("shared", [])},
+    }

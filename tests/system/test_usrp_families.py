@@ -124,6 +124,13 @@ class TestAnX310:
         assert any(isinstance(error, TransientRadioError) for error in errors)
         assert_works(radio)
 
+    def test_another_master_clock_is_taken_at_once_and_time_does_not_go_back(self, radio):
+        before_ns, worker = radio.now_ns(), worker_of(os.getpid()).pid
+        radio.configure(replace(TUNING, sample_rate_hz=7.68e6))
+        assert worker_of(os.getpid()).pid != worker
+        assert radio.now_ns() > before_ns
+        assert_works(radio)
+
     def test_after_a_crash_silence_is_true_and_the_claim_is_waited_out(self, lab, radio):
         bursts = len(lab.air.bursts())
         sent = radio.transmit(radio.now_ns() + 2 * LEAD_NS, LONG_BURST, [0])

@@ -36,6 +36,7 @@ def worker_settings(settings: UsrpSettings, master_clock_hz: float, uhd_version:
         "label": family.label,
         "other_models": [model for model, its in MODELS.items() if its.name != family.name],
         "bus": family.bus,
+        "is_rfnoc": family.is_rfnoc,
         "internal_ports": sorted(INTERNAL_PORTS),
         "tuning_tolerance_hz": family.tuning_tolerance_hz,
         "independent_channels": family.independent_channels,

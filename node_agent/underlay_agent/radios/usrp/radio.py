@@ -1,9 +1,7 @@
 """The Radio of a node whose antennas are USRP channels."""
 
-import contextlib
 import os
 import sys
-import threading
 import time
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,24 +9,18 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from underlay_agent.radios.base import RadioError, Samples, TransientRadioError, Tuning, failed
-from underlay_agent.radios.usrp.arguments import worker_settings
+from underlay_agent.radios.base import RadioError, Samples, Tuning, failed
 from underlay_agent.radios.usrp.driver import Driver
 from underlay_agent.radios.usrp.findings import buffer_findings, device_findings
-from underlay_agent.radios.usrp.locks import lock_device
 from underlay_agent.radios.usrp.resampling import Resampler
+from underlay_agent.radios.usrp.supervisor import Supervisor
 from underlay_agent.radios.usrp.worker import memory
-from underlay_agent.radios.usrp.worker.wire import HORIZON_S
 from underlay_proto.agent.v1.radio_pb2 import RadioInfo
 from underlay_proto.clock import GRID_NS
 from underlay_proto.limits import MAX_ROUND_SAMPLES
 from underlay_proto.usrp_settings import VIRTUAL_DEVICE_NAME, UsrpSettings
 
 PPS_WAIT_S = 1.5
-USUAL_RATE_HZ = 5e6
-"""Devices are first opened with the master clock for this rate, which most experiments then keep."""
-RUN_OUT_S = 1.5 * HORIZON_S
-"""After this long, a device has sent all that a dead worker gave it."""
 
 
 class UsrpRadio:
@@ -38,26 +30,17 @@ class UsrpRadio:
         if sys.platform != "linux":
             raise RadioError("USRP nodes need a Linux host")
         self._settings = settings
-        self._opening = threading.Lock()
-        self._closed = False
-        self._flusher: threading.Thread | None = None
-        self._held_until_s = 0.0
-        """Until when, on the host's clock, the devices may still send what a dead worker gave them."""
         self._rate_hz: float | None = None
         """The devices' own sample rate, once they are tuned."""
         self._resampler: Resampler | None = None
         self._resampling = ThreadPoolExecutor(1, "uhd-resampler")
-        self._master_clock_hz = settings.master_clock_hz or settings.rate_plan(USUAL_RATE_HZ).master_clock_hz
         self._offset_ns = 0
         """This radio's clock less the devices'. Setting several boards at once is not exact; this is."""
         self._busy_until_ns: dict[int, int] = {}
-        with contextlib.ExitStack() as held:
-            self._locks = [held.enter_context(lock_device(device.name)) for device in settings.devices]
-            self._driver = self._open()
-            held.pop_all()
+        self._workers = Supervisor(settings)
 
     def describe(self) -> RadioInfo:
-        driver = self._live_driver()
+        driver = self._workers.live()
         boards = driver.call("status")
         return RadioInfo(
             kind="usrp",
@@ -77,28 +60,28 @@ class UsrpRadio:
             plan = self._settings.rate_plan(tuning.sample_rate_hz)
         except ValueError as error:
             raise RadioError(str(error)) from None
-        if plan.master_clock_hz != self._master_clock_hz:
+        if plan.master_clock_hz != self._workers.master_clock_hz:
             self._change_master_clock(plan.master_clock_hz)
-        self._live_driver().call(
+        self._workers.live().call(
             "configure", tuning=asdict(replace(tuning, sample_rate_hz=plan.device_rate_hz))
         )
         self._resampler = None if plan.ratio == 1 else Resampler(plan.ratio)
         self._rate_hz = plan.device_rate_hz
 
     def now_ns(self) -> int:
-        return self._live_driver().call("now") + self._offset_ns
+        return self._workers.live().call("now") + self._offset_ns
 
     def last_pps_ns(self) -> int:
-        return self._live_driver().call("last_pps")[0] + self._offset_ns
+        return self._workers.live().call("last_pps")[0] + self._offset_ns
 
     def set_clock(self, time_ns: int, at_next_pps: bool) -> None:
         self._busy_until_ns = {}
         if not at_next_pps:
-            self._offset_ns = round(time_ns - self._live_driver().call("now"), -3)
+            self._offset_ns = round(time_ns - self._workers.live().call("now"), -3)
         elif time_ns < 0:
             raise RadioError("a USRP's clock cannot be set below zero")
         else:
-            self._live_driver().call("set_at_next_pps", time_ns=time_ns)
+            self._workers.live().call("set_at_next_pps", time_ns=time_ns)
             self._offset_ns = 0
 
     def transmit(self, start_ns: int, samples: Samples, antennas: Sequence[int]) -> Future[None]:
@@ -137,21 +120,12 @@ class UsrpRadio:
 
     def stop(self) -> None:
         self._busy_until_ns = {}
-        if self._driver.is_streaming:
-            with contextlib.suppress(RadioError):
-                self._driver.call("stop")
-        if flusher := self._flusher:
-            flusher.join()
-        time.sleep(max(self._held_until_s - time.monotonic(), 0))
+        self._workers.silence()
 
     def close(self) -> None:
         self.stop()
-        with self._opening:
-            self._closed = True
-        self._driver.close()
+        self._workers.close()
         self._resampling.shutdown()
-        for lock in self._locks:
-            lock.close()
 
     def _queue(
         self, name: str, start_ns: int, count: int, antennas: Sequence[int], burst: Samples | None
@@ -175,7 +149,7 @@ class UsrpRadio:
                 self._fill(shared, burst, pad)
             self._reserve(chosen, first_ns, first_ns + round(total * 1e9 / self._rate_hz))
             request = {"start_ns": first_ns - self._offset_ns, "antennas": list(map(int, antennas))}
-            return self._driver.submit(name, descriptor, **request), shared, pad
+            return self._workers.latest.submit(name, descriptor, **request), shared, pad
         finally:
             os.close(descriptor)
 
@@ -193,7 +167,7 @@ class UsrpRadio:
 
     def _reserve(self, antennas: set[int], first_ns: int, end_ns: int) -> None:
         """While a board transmits, its receiver is switched to another port, and nothing reports that."""
-        if not self._driver.is_streaming:
+        if not self._workers.latest.is_streaming:
             self._busy_until_ns = {}
         whose = "one antenna's"
         if not self._settings.family.independent_channels:
@@ -215,50 +189,9 @@ class UsrpRadio:
             if all(pulsing) or time.monotonic() > deadline_s:
                 return pulsing
 
-    def _open(self) -> Driver:
-        driver = Driver(self._settings, [lock.fileno() for lock in self._locks], self._flush_soon)
-        try:
-            driver.call(
-                "open", settings=worker_settings(self._settings, self._master_clock_hz, driver.version)
-            )
-        except RadioError:
-            driver.close()
-            raise
-        return driver
-
-    def _live_driver(self) -> Driver:
-        with self._opening:
-            if self._closed:
-                raise RadioError("the radio is closed")
-            if self._driver.end is not None:
-                # Opening may set the device's time back, and a burst that it holds would then come later.
-                time.sleep(max(self._held_until_s - time.monotonic(), 0))
-                try:
-                    self._driver = self._open()
-                except RadioError as error:
-                    raise TransientRadioError(str(error)) from None
-            return self._driver
-
     def _change_master_clock(self, clock_hz: float) -> None:
-        """By opening the devices again. Their time restarts, so this radio's is carried over, roughly."""
+        """The devices' time restarts. This radio's goes on from where it was, until it is aligned again."""
         self.stop()
         before_ns = self.now_ns()
-        with self._opening:
-            self._master_clock_hz = clock_hz
-            self._driver.close()
+        self._workers.change_master_clock(clock_hz)
         self._offset_ns += round(before_ns - self.now_ns(), -3) + GRID_NS
-
-    def _flush_soon(self, dying: Driver) -> None:
-        """A dead worker leaves its bursts in the devices. Reopened N210s drop them; others send them."""
-        if self._settings.family.stopping != "reset":
-            self._held_until_s = time.monotonic() + RUN_OUT_S
-            return
-
-        def reopen() -> None:
-            dying.has_ended.wait()
-            with contextlib.suppress(RadioError):
-                self._live_driver()
-
-        flusher = threading.Thread(target=reopen, name="uhd-flusher", daemon=True)
-        flusher.start()
-        self._flusher = flusher

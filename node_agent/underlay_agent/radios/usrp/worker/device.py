@@ -10,6 +10,7 @@ import uhd
 
 from .clock import POLL_S, SECOND_NS, Clock, time_spec
 from .opening import open_usrp
+from .references import reference_locks, select_references
 from .wire import HORIZON_S, DeviceError, Message
 
 LOCK_WAIT_S = 2.0
@@ -61,7 +62,7 @@ class Device:
         self._board_antennas: list[list[int]] = []
         for board, name in enumerate(self.names):
             self._add_channels(board, name)
-            self._select_references(board, name)
+            select_references(self.usrp, settings, board)
         # An AD9361 refuses two streams one way with one the other, which a streamer each passes through.
         # On an E3xx one shared streamer is enough: a channel may receive while it transmits.
         is_e3xx = self.usrp.get_rx_subdev_name(0).upper().startswith("E3")
@@ -90,7 +91,7 @@ class Device:
                     "serial": info.get("mboard_serial", ""),
                     "front_end": info.get("rx_subdev_name", ""),
                     "ports": self._ports(channel),
-                    "locks": self._locks(board),
+                    "locks": reference_locks(self.usrp, board),
                 }
             )
         return boards
@@ -100,7 +101,7 @@ class Device:
             lambda: [
                 f"{name} reports no {sensor.replace('_locked', '')} lock"
                 for board, name in enumerate(self.names)
-                for sensor, locked in self._locks(board).items()
+                for sensor, locked in reference_locks(self.usrp, board).items()
                 if not locked
             ],
             "check the cables of the 10 MHz reference; `underlay doctor` says more",
@@ -177,14 +178,6 @@ class Device:
         both = set(self.usrp.get_rx_antennas(channel)) & set(self.usrp.get_tx_antennas(channel))
         return sorted(both - set(self.settings["internal_ports"]))
 
-    def _locks(self, board: int) -> dict[str, bool]:
-        sensors = {"external": ["ref_locked"], "gpsdo": ["ref_locked", "gps_locked"], "mimo": ["mimo_locked"]}
-        return {
-            sensor: self.usrp.get_mboard_sensor(sensor, board).to_bool()
-            for sensor in sensors.get(self.usrp.get_clock_source(board), [])
-            if sensor in self.usrp.get_mboard_sensor_names(board)
-        }
-
     def _lanes(self, shared: bool) -> list[Lane]:
         """One for each board if they are shared, and otherwise one for each antenna."""
         groups = [(name, [antenna]) for antenna, name in enumerate(self.antenna_names)]
@@ -207,31 +200,3 @@ class Device:
         self._board_antennas.append(list(range(len(self.channels), len(self.channels) + wanted)))
         self.channels += range(first, first + wanted)
         self.antenna_names += [name if wanted == 1 else f"{name} channel {each}" for each in range(wanted)]
-
-    def _select_references(self, board: int, name: str) -> None:
-        wanted = {}
-        for kind in ("clock", "time"):
-            choices = getattr(self.usrp, f"get_{kind}_sources")(board)
-            source = self.settings[f"{kind}_source"]
-            if self.settings["mimo_cable"] and board == 1:
-                source = "mimo"
-            elif kind == "time" and source == "external" and self.settings["pps_edge"] == "falling":
-                source = "_external_"
-            elif source == "internal" and source not in choices:
-                source = "none"
-            if source not in choices:
-                raise DeviceError(f"{name} has no {kind}_source `{source}`; connect one, or choose another")
-            wanted[kind] = source
-            # An RFNoC device got its sources as it was opened.
-            if self.stopping != "cancel" or self._source(kind, board) != source:
-                getattr(self.usrp, f"set_{kind}_source")(source, board)
-        # An N3xx or X4xx makes an impossible pair possible, by changing the other source without a word.
-        for kind, source in wanted.items():
-            if (got := self._source(kind, board)) != source:
-                raise DeviceError(
-                    f"{name} changed its {kind}_source from `{source}` to `{got}`; "
-                    "give clock_source and time_source the same value"
-                )
-
-    def _source(self, kind: str, board: int) -> str:
-        return getattr(self.usrp, f"get_{kind}_source")(board)

@@ -1,10 +1,11 @@
-"""The commands that a lab types, with the controller, four agents, the real libuhd and six virtual N210s."""
+"""The commands that a lab types, with the controller, four agents, the real libuhd and virtual USRPs."""
 
 import json
 import signal
 import subprocess
 import sys
 from contextlib import contextmanager
+from itertools import takewhile
 
 import psutil
 import pytest
@@ -26,7 +27,10 @@ class Terminal:
 
     def run(self, *arguments, status=0):
         command = self.namespace.command(*UNDERLAY, *arguments)
-        done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True, timeout=500)
+        # The Enter answers a prompt to move the radios.
+        done = subprocess.run(
+            command, cwd=self.folder, input="\n", capture_output=True, text=True, timeout=500
+        )
         assert done.returncode == status, done.stdout + done.stderr
         assert "Traceback" not in done.stderr
         return done
@@ -43,7 +47,8 @@ class Terminal:
                 return process.stdout.readline()
 
             try:
-                assert any(line.startswith("Try:") for line in process.stdout)
+                self.announced = "".join(takewhile(lambda line: not line.startswith("Try:"), process.stdout))
+                assert "Serving" in self.announced
                 yield type_in
                 family = psutil.Process(process.pid).children(recursive=True)
             finally:
@@ -98,6 +103,30 @@ def test_a_labs_own_file_is_rehearsed_and_doctor_finds_its_faults(terminal):
         report = terminal.run("doctor", rehearsal).stdout
     assert report.count("shared PPS") == 3
     assert "checks passed" in report
+
+
+def test_a_lab_of_every_family_is_served_and_passes_the_doctor(terminal):
+    nodes = {
+        model: {"port": port, "radio": {"model": model, "devices": [{**place, "channels": channels}]}}
+        for port, (model, place, channels) in enumerate(
+            [
+                ("b210", {"serial": "31E2345"}, 2),
+                ("n210", {"address": "192.168.10.2"}, 1),
+                ("n310", {"address": "192.168.20.2"}, 4),
+                ("n320", {"address": "192.168.30.2"}, 2),
+                ("x410", {"address": "192.168.40.2"}, 2),
+                ("e320", {"address": "192.168.50.2"}, 2),
+            ],
+            50051,
+        )
+    }
+    limits = {"band_low_hz": 2.4e9, "band_high_hz": 2.5e9, "max_tx_gain_db": 70}
+    (terminal.folder / "lab.yaml").write_text(json.dumps({"nodes": nodes, "limits": limits}))
+    with terminal.emulating("lab.yaml"):
+        assert "checks passed" in terminal.run("doctor", "lab.rehearsal.yaml").stdout
+        # The ports are taken, so this one cannot serve.
+        terminal.run("emulate", "lab.yaml", "--write", "second.yaml", status=1)
+    assert not (terminal.folder / "second.yaml").exists()
 
 
 def test_without_uhd_a_usrp_testbed_is_told_what_to_install(terminal):

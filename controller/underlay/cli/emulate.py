@@ -98,7 +98,7 @@ def _serving(testbed: "Testbed", faults: list[str], with_agents: bool, source: P
     threadpool_limits(1)
     with ExitStack() as running:
         try:
-            server = running.enter_context(AirServer(antennas, air.address, air.slowdown))
+            server = running.enter_context(AirServer(antennas, air.address, air.slowdown, usrps))
             if virtual:
                 devices = running.enter_context(VirtualUsrps(server, virtual))
                 for fault in faults:

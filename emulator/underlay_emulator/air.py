@@ -98,7 +98,7 @@ class Air:
         _fail(old.drop_all(), "the scene changed")
 
     def move_antenna(self, node: str, antenna: int, distance_m: float) -> None:
-        """Move it at right angles to its array, for every capture that starts from now on."""
+        """Move an antenna at right angles to its array, for every capture that starts from now on."""
         self._check_antennas(node, [antenna])
         if not abs(distance_m) <= _LONGEST_MOVE_M:
             raise ValueError(f"an antenna moves {_LONGEST_MOVE_M:g} m at most, not {distance_m:g} m")

@@ -36,7 +36,7 @@ _LAYOUT = (
 class NamedSnapshot(NamedTuple):
     snapshot: int
     antennas: tuple[int, int]
-    """(rx, tx)"""
+    """How many antennas are real, as (rx, tx)."""
     scale: float
     """What the snapshot was divided by."""
 
@@ -46,9 +46,9 @@ class ChannelFile:
     response: NDArray[np.complex64]
     """Each snapshot has a peak of 1."""
     frequency_hz: NDArray[np.float64]
-    """Ascending."""
+    """The tones' offsets from the carrier, ascending."""
     links: dict[tuple[int, str, str], NamedSnapshot] = field(default_factory=dict)
-    """Of a recorded room, by location, sender and receiver."""
+    """A recorded room's snapshots, by location, sender and receiver."""
 
 
 def check_channel_file(path: Path | str, antennas: tuple[int, int] = (1, 1)) -> None:

@@ -49,7 +49,7 @@ class AirControl:
             self._stub.SetScene(request, timeout=_TIMEOUT_S)
 
     def move_antenna(self, node: str, antenna: int, distance_m: float) -> None:
-        """Move it at right angles to its array, from now until the next scene. Moves add up."""
+        """Move an antenna at right angles to its array, from now until the next scene. Moves add up."""
         request = control_pb2.MoveAntennaRequest(node=node, antenna=antenna, distance_m=distance_m)
         with self._translating_errors():
             self._stub.MoveAntenna(request, timeout=_TIMEOUT_S)

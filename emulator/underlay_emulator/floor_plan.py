@@ -59,8 +59,9 @@ def check_placement(settings: EmulatorSettings, roles: Iterable[str], locations:
 
 
 def _link_places(plan: FloorPlan, location: int, roles: Mapping[str, LinkRole]) -> dict[str, complex]:
-    """Links that the plan does not list go as far from all others as the room allows. Primaries stay put
-    from one location to the next.
+    """Where the floor plan puts these roles. Primaries stay put from one location to the next.
+
+    Links that the plan does not list go as far from all others as the room allows.
     """
 
     def link_count(primary: bool) -> int:

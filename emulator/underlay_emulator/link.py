@@ -87,7 +87,7 @@ class Link:
         self._slip_rad = (2 * np.pi * plan.slip / plan.fft_in * bins).astype(np.float32)
         self._carrier = _planes(turns(carrier_gap_hz / rx_rate_hz * np.arange(plan.length)))
 
-        offsets_hz = bins * bin_hz
+        offsets_hz = (bins * bin_hz).astype(np.float64)
         arrival_hz = offsets_hz + carrier_gap_hz
         filters = half_band(offsets_hz / tx_rate_hz) * half_band(arrival_hz / rx_rate_hz) / plan.fft_in
         middle_s = (paths.delays_s.min() + paths.delays_s.max()) / 2

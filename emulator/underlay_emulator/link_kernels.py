@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from underlay_phy.jit import inner_kernel, kernel
 
-Rails = Planes = NDArray[f32]
+Rails = NDArray[f32]
+Planes = NDArray[f32]
 Runs = NDArray[u64]
 """(runs, 3): a first bin, the FFT point on which it falls, and how many bins follow without a wrap."""
 

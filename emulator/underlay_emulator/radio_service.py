@@ -47,7 +47,7 @@ class RadioService(air_pb2_grpc.RadioServiceServicer):
         threading.Thread(target=session.obey, args=(request_iterator, holder), name=node, daemon=True).start()
         family = self._air.families.get(node)
         attached = air_pb2.Attached(
-            family=family.label if family else None,
+            family=family.label if family else "",
             antennas=self._air.antennas[node],
             virtual_time=self._air.slowdown is None,
         )

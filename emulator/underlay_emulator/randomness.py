@@ -26,6 +26,6 @@ def phasors(angles_rad: ArrayLike) -> NDArray[np.complex64]:
     return result
 
 
-def turns(cycles: NDArray[np.float64]) -> NDArray[np.complex64]:
+def turns(cycles: NDArray[np.floating]) -> NDArray[np.complex64]:
     """exp(j2π·cycles), for any number of cycles."""
     return phasors(2 * np.pi * (cycles - np.rint(cycles)))

@@ -5,65 +5,25 @@ from functools import lru_cache, partial
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from underlay_emulator.chain_kernels import Samples
 from underlay_emulator.channels import ChannelFile, check_channels_for, read_channel_file
 from underlay_emulator.floor_plan import positions
 from underlay_emulator.front_end import NodeFrontEnd
 from underlay_emulator.link import Link, in_earshot
 from underlay_emulator.measured import measured_paths, recorded_paths
+from underlay_emulator.placed_node import Moves, PlacedNode
 from underlay_emulator.profiles import profile_for
 from underlay_emulator.randomness import Key, generator
 from underlay_emulator.roles import assign_roles, idle_role, link_role
-from underlay_emulator.room import LIGHT_M_PER_S, Paths, Places, Room, path_gain
+from underlay_emulator.room import LIGHT_M_PER_S, Paths, Room, path_gain
 from underlay_emulator.settings import EmulatorSettings
 from underlay_emulator.timeline import Timeline
-from underlay_emulator.tuning import ChainTuning, Direction
+from underlay_emulator.tuning import ChainTuning
 from underlay_proto.families import Family
 
 _ANY_RATE_HZ = 5e6
 _LINKS_KEPT = 64
 _PAIRS_IN_THE_PAPER = 6
-
-Moves = tuple[float, ...]
-"""How far each of a node's antennas has been moved, in metres."""
-
-
-class PlacedNode:
-    """A node as it stands in one scene."""
-
-    def __init__(
-        self, role: str, antenna_count: int, centre: complex, axis: complex, front_end: NodeFrontEnd
-    ) -> None:
-        self.role, self.link_role = role, link_role(role)
-        self.primary = bool(self.link_role and self.link_role.primary)
-        self.order = (0, self.link_role.rank, "") if self.link_role else (1, 0, role)
-        self.centre = centre
-        self.front_end = front_end
-        self._axis = axis
-        self.moves: Timeline[Moves] = Timeline((0.0,) * antenna_count)
-
-    def move_antenna(self, antenna: int, distance_m: float, from_ns: int) -> None:
-        moves = list(self.moves.latest)
-        moves[antenna] += distance_m
-        self.moves.change(from_ns, tuple(moves))
-
-    def displacements(self, moves: Moves) -> Places:
-        """An antenna moves at right angles to its array, so it never runs into a neighbour."""
-        return 1j * self._axis * np.array(moves)
-
-    def places(self, moves: Moves, spacing_m: float) -> Places:
-        return self.centre + self._axis * spacing_m * np.arange(len(moves)) + self.displacements(moves)
-
-    def gains(self, direction: Direction, tuning: ChainTuning) -> list[complex]:
-        return [self.front_end.gain(direction, each, tuning) for each in range(len(self.moves.latest))]
-
-    def responses(
-        self, direction: Direction, tuning: ChainTuning, offsets_hz: NDArray[np.float64]
-    ) -> Samples:
-        antennas = range(len(self.moves.latest))
-        return np.stack([self.front_end.response(direction, each, tuning, offsets_hz) for each in antennas])
 
 
 class Scene:
@@ -112,7 +72,7 @@ class Scene:
     def link(
         self, sender: PlacedNode, tx: ChainTuning, receiver: PlacedNode, rx: ChainTuning, time_ns: int
     ) -> Link | None:
-        """Made when first needed. None if the two are blocked, or tuned too far apart to hear each other."""
+        """The link at this time, made when first needed. None if the two are blocked, or tuned far apart."""
         if frozenset((sender.role, receiver.role)) in self._blocked.at(time_ns):
             return None
         return self._link(sender, tx, receiver, rx, (receiver.moves.at(time_ns), sender.moves.at(time_ns)))

@@ -20,11 +20,13 @@ DIFS_SLOTS = 4
 """34 µs, in whole slots."""
 FIRST_WINDOW_SLOTS = 16
 PERIOD_NS = duration_of(frame_samples(FRAME_BYTES, RATE_MBPS), SAMPLE_RATE_HZ) + SIFS_NS
-ANSWER_NS = SIFS_NS + duration_of(frame_samples(ACK_BYTES, RATE_MBPS), SAMPLE_RATE_HZ)
+ACK_NS = SIFS_NS + duration_of(frame_samples(ACK_BYTES, RATE_MBPS), SAMPLE_RATE_HZ)
+"""From the end of a burst to the end of its ACK."""
+ANSWER_NS = ACK_NS
 
 
 class TrafficSettings(Settings):
-    """Bursts of 802.11 frames at random times, each from either end of the link."""
+    """Bursts of 802.11 frames at random times, each from either station of the link."""
 
     burst_s: Seconds = Field(default=0.02, ge=0.001, le=0.075)
     """The shortest burst."""
@@ -41,14 +43,14 @@ class TrafficSettings(Settings):
 
 
 class Offer(NamedTuple):
-    """A burst that one end wants to send, `gap_ns` after the last is done with."""
+    """A burst that one station wants to send, `gap_ns` after the last is done with."""
 
     gap_ns: int
     backoff_slots: int
     sender: int
-    """0 or 1."""
+    """The station that sends it: 0 or 1."""
     frames: int
-    answered: bool
+    acknowledged: bool
 
     @property
     def duration_ns(self) -> int:
@@ -56,7 +58,7 @@ class Offer(NamedTuple):
 
 
 def offers(settings: TrafficSettings, seed: int, learning: bool) -> Iterator[Offer]:
-    """Without end. A learning period has other bursts than those that are scored."""
+    """An endless series of bursts. A learning period has other bursts than those that are scored."""
     draws = generator(seed, "offers", "learning" if learning else "scored")
     while True:
         length_ns = to_ns(settings.burst_s * (1 + settings.burst_spread * draws.random()))
@@ -65,21 +67,21 @@ def offers(settings: TrafficSettings, seed: int, learning: bool) -> Iterator[Off
             backoff_slots=int(draws.integers(FIRST_WINDOW_SLOTS)),
             sender=int(draws.random() >= settings.forward_share),
             frames=-(-(length_ns + SIFS_NS) // PERIOD_NS),
-            answered=bool(draws.random() < settings.answered_share),
+            acknowledged=bool(draws.random() < settings.answered_share),
         )
 
 
 def timetable(
     settings: TrafficSettings, seed: int, learning: bool, duration_ns: int
 ) -> Iterator[tuple[int, Offer]]:
-    """Each burst's start, where nothing defers it and no answer is lost.
+    """Each burst's start, where nothing defers it and no ACK is lost.
 
     A learning period holds whole bursts only. Otherwise the last may reach past `duration_ns`.
     """
     free_ns = 0
     for offer in offers(settings, seed, learning):
         start_ns = free_ns + offer.gap_ns + (DIFS_SLOTS + offer.backoff_slots) * SLOT_NS
-        free_ns = start_ns + offer.duration_ns + ANSWER_NS
+        free_ns = start_ns + offer.duration_ns + ACK_NS
         if (free_ns if learning else start_ns) >= duration_ns:
             return
         yield start_ns, offer

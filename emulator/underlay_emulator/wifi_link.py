@@ -1,7 +1,7 @@
 """A Wi-Fi link that senses the carrier, backs off, acknowledges and retries.
 
 No host can react within microseconds, so it runs inside the air, in virtual time. Its frames are real and so
-is its decoding: each end knows only what its own radio hears.
+is its decoding: each station knows only what its own radio hears.
 """
 
 import itertools
@@ -16,7 +16,7 @@ from underlay_emulator.air import Air, ChainTuning, StoppedError
 from underlay_emulator.chain_kernels import Samples
 from underlay_emulator.profiles import device_profile
 from underlay_emulator.randomness import generator
-from underlay_emulator.traffic import ANSWER_NS, PERIOD_NS, SIFS_NS, SLOT_NS, Offer
+from underlay_emulator.traffic import ACK_NS, PERIOD_NS, SIFS_NS, SLOT_NS, Offer
 from underlay_phy import decode
 from underlay_phy.primaries.base import error_vector_db
 from underlay_phy.wifi import FCS_BYTES, Packet, encode, with_fcs
@@ -48,13 +48,13 @@ class WifiLink:
         longest_ns = to_ns(MAX_BURST_S)
         if air.slowdown is not None:
             raise ValueError("a primary that senses the carrier needs an air in virtual time")
-        if len({end.node for end in order.ends}) != 2 or len(order.ends) != 2:
-            raise ValueError("a link has two ends")
+        if len({station.node for station in order.ends}) != 2 or len(order.ends) != 2:
+            raise ValueError("a link has two stations")
         if not (0 <= order.learning_ns <= longest_ns and 0 < order.duration_ns <= longest_ns):
             raise ValueError(f"traffic and its learning period each last {MAX_BURST_S:g} s at most")
-        for end in order.ends:
-            air.check_span(end.node, [0], max(order.start_ns, 0), 1)
-            if not -150 <= end.level_dbfs <= 0:
+        for station in order.ends:
+            air.check_span(station.node, [0], max(order.start_ns, 0), 1)
+            if not -150 <= station.level_dbfs <= 0:
                 raise ValueError("level_dbfs must lie between -150 and 0")
         self._air, self._order = air, order
         self._settings = traffic.TrafficSettings.model_validate_json(order.settings_json)
@@ -70,7 +70,7 @@ class WifiLink:
     def play(self) -> TrafficReport:
         order = self._order
         for at_ns, offer in traffic.timetable(self._settings, order.seed, True, order.learning_ns):
-            self._rehearse(order.start_ns + at_ns, offer)
+            self._send_unscored(order.start_ns + at_ns, offer)
         at_ns = order.start_ns + order.learning_ns
         for offer in traffic.offers(self._settings, order.seed, learning=False):
             if at_ns >= self._until_ns:
@@ -84,23 +84,23 @@ class WifiLink:
         with self._lock:
             if not self._stopped:
                 self._stopped = True
-                for end in self._order.ends:
-                    self._air.stop(end.node)
+                for station in self._order.ends:
+                    self._air.stop(station.node)
                 self._air.promise_silence(self._order.ends[0].node, FOREVER_NS)
 
-    def _rehearse(self, start_ns: int, offer: Offer) -> None:
-        """The secondary only listens for now and nothing is scored, so neither end's ear is emulated."""
+    def _send_unscored(self, start_ns: int, offer: Offer) -> None:
+        """Send a burst while the secondary learns. Nothing is scored, so neither station receives."""
         self._send(offer.sender, start_ns, [self._new_packet() for _ in range(offer.frames)])
-        if offer.answered:
+        if offer.acknowledged:
             self._send(1 - offer.sender, start_ns + offer.duration_ns + SIFS_NS, [_ack([True])])
-        self._promise(start_ns + offer.duration_ns + ANSWER_NS + SLOT_NS)
+        self._promise(start_ns + offer.duration_ns + ACK_NS + SLOT_NS)
 
     def _deliver(self, at_ns: int, offer: Offer) -> int:
-        """Send the burst, and again for as long as no answer comes. Returns when the link is free."""
+        """Send the burst, and again for as long as no ACK comes. Returns when the link is free."""
         slots = offer.backoff_slots
         for tried in range(1, _MOST_TRIES + 1):
             start_ns = self._contend(offer.sender, at_ns, slots)
-            at_ns = start_ns + offer.duration_ns + ANSWER_NS
+            at_ns = start_ns + offer.duration_ns + ACK_NS
             if self._exchange(start_ns, offer):
                 break
             slots = int(
@@ -108,16 +108,16 @@ class WifiLink:
             )
         return at_ns
 
-    def _contend(self, end: int, from_ns: int, backoff_slots: int) -> int:
-        """When the end may send: after a DIFS of quiet, and a back-off that counts quiet slots only."""
-        radio = self._order.ends[end]
+    def _contend(self, station: int, from_ns: int, backoff_slots: int) -> int:
+        """When the station may send: after a DIFS of quiet, and a back-off that counts quiet slots only."""
+        radio = self._order.ends[station]
         full_scale_dbm = device_profile(self._air.families.get(radio.node)).rx_full_scale_dbm(
             radio.rx_gain_db
         )
         busy_power = 10 ** ((self._settings.busy_dbm - full_scale_dbm) / 10)
         at_ns, wait_slots, left_slots = from_ns, traffic.DIFS_SLOTS, backoff_slots
         while (slots := wait_slots + left_slots) and at_ns < self._until_ns:
-            heard = self._hear(end, at_ns, slots * SLOT_NS).reshape(slots, -1)
+            heard = self._capture(station, at_ns, slots * SLOT_NS).reshape(slots, -1)
             at_ns += slots * SLOT_NS
             for power in np.mean(np.abs(heard) ** 2, axis=1):
                 if power > busy_power:
@@ -131,7 +131,7 @@ class WifiLink:
         return at_ns
 
     def _exchange(self, start_ns: int, offer: Offer) -> bool:
-        """One burst and its answer. Returns whether the sender is done with it."""
+        """One burst and its ACK. Returns whether the sender is done with it."""
         count = min(offer.frames, (self._until_ns - start_ns + SIFS_NS) // PERIOD_NS)
         if count < 1:
             return True
@@ -141,19 +141,21 @@ class WifiLink:
         end_ns = self._send(offer.sender, start_ns, [frame.packet for frame in frames])
         self._report.bursts.add(sender=offer.sender, start_ns=start_ns, end_ns=end_ns)
         decoded = self._receive(1 - offer.sender, start_ns, frames)
-        if not offer.answered or count < offer.frames:
+        if not offer.acknowledged or count < offer.frames:
             return True
-        answered = any(decoded) and self._answer(1 - offer.sender, end_ns + SIFS_NS, _ack(decoded))
+        acknowledged = any(decoded) and self._acknowledge(1 - offer.sender, end_ns + SIFS_NS, _ack(decoded))
         queue[:0] = [
             frame
             for frame, is_decoded in zip(frames, decoded, strict=True)
-            if not (answered and is_decoded) and frame.tries < _MOST_TRIES
+            if not (acknowledged and is_decoded) and frame.tries < _MOST_TRIES
         ]
-        return answered
+        return acknowledged
 
-    def _receive(self, end: int, start_ns: int, frames: list[_Frame]) -> list[bool]:
-        """Which frames the end decodes."""
-        heard = self._hear(end, start_ns - _MARGIN_NS, len(frames) * PERIOD_NS - SIFS_NS + 2 * _MARGIN_NS)
+    def _receive(self, station: int, start_ns: int, frames: list[_Frame]) -> list[bool]:
+        """Which frames the station decodes."""
+        heard = self._capture(
+            station, start_ns - _MARGIN_NS, len(frames) * PERIOD_NS - SIFS_NS + 2 * _MARGIN_NS
+        )
         ours = (each for each in decode(heard, "zf") if len(each.psdu) == traffic.FRAME_BYTES)
         found = {round(each.start / _samples(PERIOD_NS)): each for each in ours}
         decoded = []
@@ -169,10 +171,10 @@ class WifiLink:
         self._report.delivered += sum(decoded)
         return decoded
 
-    def _answer(self, end: int, start_ns: int, ack: Packet) -> bool:
-        """Whether the other end decodes the acknowledgement."""
-        end_ns = self._send(end, start_ns, [ack])
-        heard = self._hear(1 - end, start_ns - _MARGIN_NS, end_ns - start_ns + 2 * _MARGIN_NS)
+    def _acknowledge(self, station: int, start_ns: int, ack: Packet) -> bool:
+        """Whether the other station decodes the acknowledgement."""
+        end_ns = self._send(station, start_ns, [ack])
+        heard = self._capture(1 - station, start_ns - _MARGIN_NS, end_ns - start_ns + 2 * _MARGIN_NS)
         arrived = any(frame.psdu == ack.psdu for frame in decode(heard, "zf"))
         self._report.acks += 1
         self._report.acks_lost += not arrived
@@ -182,17 +184,17 @@ class WifiLink:
         psdu = with_fcs(self._draws.bytes(traffic.FRAME_BYTES - FCS_BYTES))
         return encode(psdu, traffic.RATE_MBPS, int(self._draws.integers(1, 128)))
 
-    def _send(self, end: int, start_ns: int, packets: list[Packet]) -> int:
+    def _send(self, station: int, start_ns: int, packets: list[Packet]) -> int:
         """A SIFS apart. Returns when the last ends."""
-        radio, sifs = self._order.ends[end], np.zeros(_samples(SIFS_NS), np.complex64)
+        radio, sifs = self._order.ends[station], np.zeros(_samples(SIFS_NS), np.complex64)
         parts = list(itertools.chain.from_iterable((packet.samples, sifs) for packet in packets))
         burst = np.concatenate(parts[:-1])[None] * np.float32(10 ** (radio.level_dbfs / 20))
         tuning = ChainTuning(self._order.frequency_hz, traffic.SAMPLE_RATE_HZ, radio.tx_gain_db)
         self._air.transmit(radio.node, [0], start_ns, burst, tuning)
         return start_ns + tuning.duration_ns(burst.shape[1])
 
-    def _hear(self, end: int, start_ns: int, duration_ns: int) -> Samples:
-        radio = self._order.ends[end]
+    def _capture(self, station: int, start_ns: int, duration_ns: int) -> Samples:
+        radio = self._order.ends[station]
         tuning = ChainTuning(self._order.frequency_hz, traffic.SAMPLE_RATE_HZ, radio.rx_gain_db)
         capture = self._air.receive(radio.node, [0], start_ns, _samples(duration_ns), tuning)
         while True:
@@ -201,7 +203,7 @@ class WifiLink:
                 return capture.result(_POLL_S)
 
     def _promise(self, until_ns: int) -> None:
-        # The earliest promise is the one that counts, so one end's serves for both.
+        # The earliest promise is the one that counts, so one station's serves for both.
         with self._lock:
             if self._stopped:
                 raise StoppedError("the traffic was stopped")

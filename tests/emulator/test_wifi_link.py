@@ -91,7 +91,7 @@ def test_leaving_early_frees_the_airs_time(served):
 
 @pytest.mark.parametrize(
     ("changes", "cause"),
-    [({"duration_ns": 10**12}, "at most"), ({"ends": []}, "two ends"), ({"settings_json": "{"}, "JSON")],
+    [({"duration_ns": 10**12}, "at most"), ({"ends": []}, "two stations"), ({"settings_json": "{"}, "JSON")],
 )
 def test_a_bad_order_is_refused(served, changes, cause):
     with pytest.raises(ValueError, match=cause), served[1].playing(order(**changes)):

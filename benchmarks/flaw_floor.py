@@ -12,7 +12,7 @@ from typing import get_args
 
 import numpy as np
 
-from underlay.analysis.point import analyse
+from underlay.sharing.analysis.point import analyse
 from underlay.config.job import load_job
 from underlay.nodes.lease import Claim
 from underlay.running.bench import Bench, BenchOrder

@@ -10,11 +10,11 @@ from contextlib import closing
 from statistics import fmean
 from typing import Any
 
-from underlay.analysis.point import analyse
 from underlay.config.job import load_job
 from underlay.nodes.lease import Claim
-from underlay.results.model import Row
 from underlay.running.bench import Bench, BenchOrder
+from underlay.sharing.analysis.point import analyse
+from underlay.sharing.columns import Row
 
 Line = tuple[str, bool]
 """What was measured, and whether it meets its targets."""

@@ -10,10 +10,10 @@ import argparse
 import sys
 from contextlib import closing
 
-from underlay.analysis.point import analyse
 from underlay.config.job import load_job
 from underlay.nodes.lease import Claim
 from underlay.running.bench import Bench, BenchOrder
+from underlay.sharing.analysis.point import analyse
 from underlay.shipped import shipped_experiments
 
 

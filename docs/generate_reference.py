@@ -11,7 +11,7 @@ from pydantic_core import to_jsonable_python
 from underlay.config.experiment import Experiment
 from underlay.config.testbed import Testbed
 from underlay.config.validation import models_in
-from underlay.results.model import Row
+from underlay.sharing.columns import Row
 
 DOCS = Path(__file__).parent
 MARK = "<!-- The rest of this page is generated from the models by `make docs`. -->"

@@ -1,25 +1,23 @@
 """Measuring points through real agents and the emulated air, but in this process and without Ray."""
 
-from contextlib import closing
-
-from underlay.analysis.point import analyse
 from underlay.config.job import load_job
-from underlay.nodes.lease import Claim
-from underlay.running.bench import Bench, BenchOrder
+from underlay.running.bench import measure_here
+from underlay.sharing.columns import SharingEntry
 
 
-def raw(experiment="paper-1x2", locations="1", **changes):
-    """What each point measured. A keyword's double underscores stand for dots."""
+def outcomes(experiment="paper-1x2", locations="1", **changes):
+    """What the bench gives for each point. A keyword's double underscores stand for dots."""
     overrides = {key.replace("__", "."): value for key, value in changes.items()}
-    job = load_job(experiment, overrides={"locations": locations} | overrides)
-    with closing(Bench(BenchOrder(None, job.node_antennas(), Claim("a test")))) as bench:
-        bench.open()
-        return [bench.measure(point) for point in job.points]
+    return list(measure_here(load_job(experiment, overrides={"locations": locations} | overrides)))
+
+
+def typed(outcome):
+    """The journal's entry of a point of `sharing`."""
+    return SharingEntry.model_validate(outcome.entry.model_dump())
 
 
 def measure(*arguments, **changes):
-    """The journal's entries."""
-    return [analyse(measured)[0] for measured in raw(*arguments, **changes)]
+    return [typed(outcome) for outcome in outcomes(*arguments, **changes)]
 
 
 def rows(*arguments, **changes):

@@ -1,11 +1,11 @@
-"""Run spectrum-sharing experiments on a testbed, real or emulated.
+"""Run wireless experiments on a testbed, real or emulated.
 
     import pandas, underlay
 
     folder = underlay.run("paper-1x2", overrides={"locations": "1-3"})
     table = pandas.DataFrame(underlay.load(folder))
 
-These names are the package's whole public surface. Its modules are private.
+Beside these names, only the modules `procedures` and `recordings` are public.
 """
 
 from collections.abc import Mapping
@@ -26,6 +26,7 @@ def run(
     testbed: str | Path | None = None,
     out: str | Path | None = None,
     overrides: Mapping[str, Any] | None = None,
+    in_process: bool = False,
 ) -> Path:
     """Run an experiment, as `underlay run` does, and return its results folder.
 
@@ -39,7 +40,9 @@ def run(
 
     job = load_job(experiment, testbed, overrides)
     command = command_line(experiment, testbed, overrides or {})
-    folder = start_run(job, Path(out) if out else None, command, RunOptions(), Observer()).path
+    folder = start_run(
+        job, Path(out) if out else None, command, RunOptions(in_process=in_process), Observer()
+    ).path
     write_report([folder])
     return folder
 

@@ -13,3 +13,7 @@ class InputError(UnderlayError):
 
 class RunError(UnderlayError):
     """Something failed while running."""
+
+
+class ProcedureError(RunError):
+    """A procedure failed, or asked for the impossible. It costs its point, and trying again will not help."""

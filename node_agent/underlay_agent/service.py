@@ -81,6 +81,7 @@ class AgentService(AgentServiceServicer):
             protocol_version=PROTOCOL_VERSION,
             software_version=self._version,
             lease=self._lease.info,
+            keeps_plugin_output=True,
             plugin_files=self._node.plugin_hashes(reread=self._lease.info is None),
         )
         try:

@@ -118,6 +118,10 @@ def without_time_limits() -> Iterator[None]:
         _debugging.clear()
 
 
+def has_time_limits() -> bool:
+    return not _debugging.is_set()
+
+
 def within(
     limit_s: float, name: str, work: Callable[[], _Result], idle_s: Callable[[], float] | None = None
 ) -> _Result:

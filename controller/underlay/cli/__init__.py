@@ -1,5 +1,6 @@
 """The `underlay` command. Each subcommand imports its heavy parts only when it runs."""
 
+import io
 import signal
 import sys
 from importlib import import_module
@@ -43,13 +44,16 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Spectrum-sharing experiments on a USRP testbed, or on an emulated one.
+    """Wireless experiments on a USRP testbed, or on an emulated one.
 
     Example: `underlay run paper-1x2`
     """
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
     try:
         app()
     except UnderlayError as error:

@@ -34,4 +34,4 @@ def check(
     swept = "".join(f", {key} = {value}" for key, value in first.swept.items())
     print(f"{job.experiment.name}: {len(job.points)} points on {where}.")
     print(f"The first is location {first.location}{swept}.")
-    print("\n".join(describe(first, job.testbed)))
+    print("\n".join(describe(job)))

@@ -31,14 +31,15 @@ def init(
 
     Example: `underlay init my-study --device b210 --nodes 2`
     """
-    from underlay.config.experiment import Experiment
+    from underlay.config.experiment import model_for
+    from underlay.config.plugins import DEFAULT_PROCEDURE
     from underlay.config.testbed import Testbed
 
     model = device.strip().lower().removeprefix("usrp").strip(" -_")
     if model not in MODELS:
         raise InputError(f"--device: no model is named {device!r}; choose from {', '.join(MODELS)}")
     files = {}
-    for name, settings in (("experiment", Experiment), ("testbed", Testbed)):
+    for name, settings in (("experiment", model_for(DEFAULT_PROCEDURE)), ("testbed", Testbed)):
         files[folder / f"{name}.yaml"] = _starter(name, model, nodes)
         files[folder / f"{name}.schema.json"] = json.dumps(settings.model_json_schema(), indent=1)
     for path in files:

@@ -28,6 +28,12 @@ Overrides = Annotated[
 RayAddress = Annotated[
     str | None, typer.Option("--ray-address", metavar="HOST:PORT", help="Join this Ray cluster.")
 ]
+InProcess = Annotated[
+    bool,
+    typer.Option(
+        "--in-process", help="No Ray and no time limit on your code, for `print` and `breakpoint()`."
+    ),
+]
 Wait = Annotated[bool, typer.Option("--wait", help="Wait for a testbed that another controller holds.")]
 TakeOver = Annotated[bool, typer.Option("--take-over", help="End another controller's run on the testbed.")]
 

@@ -13,6 +13,7 @@ def resume(
     ray_address: options.RayAddress = None,
     wait: options.Wait = False,
     take_over: options.TakeOver = False,
+    in_process: options.InProcess = False,
 ) -> None:
     """Finish a run: measure its missing and failed points.
 
@@ -23,5 +24,7 @@ def resume(
     from underlay.running.run import RunOptions, resume_run
 
     with ProgressDisplay() as display:
-        finished = resume_run(folder, RunOptions(ray_address, wait, take_over), display)
+        finished = resume_run(
+            folder, RunOptions(ray_address, wait, take_over, in_process=in_process), display
+        )
     conclude(finished)

@@ -22,6 +22,7 @@ def run(
     ray_address: options.RayAddress = None,
     wait: options.Wait = False,
     take_over: options.TakeOver = False,
+    in_process: options.InProcess = False,
 ) -> None:
     """Run an experiment, and leave a results folder.
 
@@ -35,6 +36,10 @@ def run(
 
     with ProgressDisplay() as display:
         folder = start_run(
-            job, out, ["underlay", *sys.argv[1:]], RunOptions(ray_address, wait, take_over), display
+            job,
+            out,
+            ["underlay", *sys.argv[1:]],
+            RunOptions(ray_address, wait, take_over, in_process=in_process),
+            display,
         )
     conclude(folder)

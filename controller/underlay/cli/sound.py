@@ -1,12 +1,14 @@
 """`underlay sound`."""
 
+import itertools
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from underlay.cli import options
-from underlay.errors import InputError, RunError
+from underlay.errors import InputError
 
 
 def sound(
@@ -22,34 +24,39 @@ def sound(
 ) -> None:
     """Record a room: measure every link at each location, into a file for `emulator.channels`.
 
-    The experiment gives the nodes, antennas, carrier, width, powers and locations.
+    The experiment gives the nodes, antennas, carrier, width, powers and locations. A results folder is left
+    beside the file, so that `underlay resume` can finish the room.
 
     Example: `underlay sound paper-1x2 --testbed lab.yaml --out office.npz`
     """
-    from underlay.plan.choice import adapters
-    from underlay.running.room_sounding import sound_room
-    from underlay.running.run import RunOptions, claim_for
-    from underlay_emulator.recorded import RecordedLink, write_room
+    from underlay.cli.progress import ProgressDisplay
+    from underlay.cli.summary import conclude
+    from underlay.results.model import Entry
+    from underlay.running.run import RunOptions, start_run
+    from underlay.sounding.procedure import write_channels
 
-    job = options.job_of(experiment, testbed, seed, locations, overrides)
-    if wifi := adapters(job.testbed, job.node_antennas()):
-        raise InputError(
-            f"{testbed}: nodes.{min(wifi)}: commercial Wi-Fi cannot sound a channel; use a radio"
-        )
-    if any(point.settings.primary.traffic for point in job.points):
-        raise InputError(
-            f"{experiment}: primary.traffic: sounding needs a schedule; add --set primary.traffic="
-        )
+    job = options.job_of(
+        experiment, testbed, seed, locations, [*(overrides or []), "procedure=sound"]
+    ).first_variant()
     if out.exists():
         raise InputError(f"{out}: the file exists, and is never overwritten; choose another --out")
     if not out.parent.is_dir():
         raise InputError(f"{out}: there is no folder {out.parent}; make it, or choose another --out")
-    links: list[RecordedLink] = []
-    for measured in sound_room(job, claim_for(job, RunOptions(wait=wait)), print):
-        links += measured
-        try:
+    entries: list[Entry] = []
+
+    class Display(ProgressDisplay):
+        def measured(self, entry: Entry) -> None:
+            super().measured(entry)
+            entries.append(entry)
             # After each location, so that an interrupted afternoon keeps what it has.
-            write_room(out, links)
-        except OSError as error:
-            raise RunError(f"cannot write {out}: {error.strerror}") from error
-        print(f"Location {measured[0].location}: {len(measured)} links, into {out}", flush=True)
+            self.say(f"{write_channels(out, entries)} links are in {out}")
+
+    beside = (
+        out.with_name(f"{out.stem}-sounding{f'-{number}' * (number > 1)}") for number in itertools.count(1)
+    )
+    with Display() as display:
+        how = RunOptions(wait=wait, in_process=True)
+        folder = start_run(
+            job, next(path for path in beside if not path.exists()), ["underlay", *sys.argv[1:]], how, display
+        )
+    conclude(folder)

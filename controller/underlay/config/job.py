@@ -2,23 +2,26 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from underlay.config.document import Document, parse, with_value
-from underlay.config.experiment import Experiment
+from underlay.config.experiment import Experiment, model_for
 from underlay.config.feasibility import check_feasible
 from underlay.config.files import load_testbed, read_document
 from underlay.config.location_tables import names_a_table, read_experiment_locations
 from underlay.config.paths import anchored
-from underlay.config.sweep import Point, keys_of, points_of, variants_of, with_swept_places
+from underlay.config.plugins import DEFAULT_PROCEDURE, PROCEDURES, known_name, read_plugin_files, texts_in
+from underlay.config.sweep import SweepPoint, keys_of, points_of, variants_of, with_swept_places
 from underlay.config.testbed import Testbed, cast_at
 from underlay.config.validation import suggestion, validate
 from underlay.errors import InputError
 from underlay.shipped import shipped_experiments
+from underlay_phy import plugin_files
+from underlay_phy.plugin_files import PluginFile
 
-_PATH_KEYS = ("emulator.channels",)
+_PATH_KEYS = ("emulator.channels", "primary.recording")
 
 
 @dataclass(frozen=True)
@@ -26,16 +29,25 @@ class Job:
     experiment: Experiment
     testbed: Testbed | None
     """None: the controller starts an emulated one."""
-    points: list[Point]
+    points: list[SweepPoint]
+    plugin_files: list[PluginFile]
+    """Those that the experiment names, as they were when it was loaded."""
+    testbed_source: str
 
     def node_antennas(self) -> dict[str, int]:
         """The most antennas that any point needs of each node."""
         needed: dict[str, int] = {}
         for point in self.points:
-            antennas = point.settings.antennas
+            antennas = point.roles
             for role, name in cast_at(point.location, antennas, self.testbed).items():
                 needed[name] = max(antennas[role], needed.get(name, 0))
         return needed
+
+    def first_variant(self) -> "Job":
+        """The same job with only the first value of each axis of its sweep."""
+        sweep = {axis: values[:1] for axis, values in self.experiment.sweep.items()}
+        points = points_of(self.experiment.locations, [self.points[0]])
+        return replace(self, experiment=self.experiment.model_copy(update={"sweep": sweep}), points=points)
 
     def resolved_experiment(self) -> dict[str, Any]:
         """Every setting, with swept values typed and paths absolute. It reads back as the same job."""
@@ -48,7 +60,7 @@ class Job:
                 [self.points[at * stride].swept[key] for key in keys_of(axis)] for at in range(len(values))
             ]
             resolved[axis] = [step if len(step) > 1 else step[0] for step in steps]
-        return self.experiment.model_dump(mode="json") | {"sweep": resolved}
+        return self.experiment.model_dump(mode="json", by_alias=True) | {"sweep": resolved}
 
 
 def parse_override(text: str) -> tuple[str, Any]:
@@ -104,12 +116,32 @@ def _override(document: Document, key: str, value: Any) -> None:
     document.places = {path[:length]: place for length in range(1, len(path) + 1)} | document.places
 
 
-def job_from(document: Document, folder: Path, testbed: Testbed | None, testbed_source: str) -> Job:
-    experiment = anchored(validate(Experiment, document), folder)
+def _model_of(document: Document) -> type[Experiment]:
+    """Loading the procedure runs its file."""
+    given = document.data.get("procedure", DEFAULT_PROCEDURE)
+    try:
+        return model_for(known_name(PROCEDURES, str(given)))
+    except ValueError as error:
+        raise InputError(
+            f"{document.place(('procedure',))}: procedure: {error} (found {given!r:.60})"
+        ) from None
+
+
+def job_from(
+    document: Document,
+    folder: Path,
+    testbed: Testbed | None,
+    testbed_source: str,
+    plugin_paths: Mapping[str, Path],
+) -> Job:
+    """`plugin_paths` gives, by base name, the plug-in files that do not lie relative to `folder`."""
+    files = read_plugin_files(document, folder, plugin_paths)
+    plugin_files.provide(files)
+    experiment = anchored(validate(_model_of(document), document), folder)
     variants = variants_of(experiment, document, folder)
     placed = with_swept_places(experiment, document)
     check_feasible(variants, experiment.locations, placed, testbed, testbed_source)
-    return Job(experiment, testbed, points_of(experiment.locations, variants))
+    return Job(experiment, testbed, points_of(experiment.locations, variants), files, testbed_source)
 
 
 def load_job(
@@ -124,4 +156,8 @@ def load_job(
     for key, value in (overrides or {}).items():
         _override(document, key, value)
     read_experiment_locations(document, path.parent)
-    return job_from(document, path.parent, load_testbed(Path(testbed)) if testbed else None, str(testbed))
+    # A file named on the command line may lie in the working folder too.
+    typed = [file for _, text in texts_in(dict(overrides or {})) if (file := plugin_files.file_of(text))]
+    here = {file.name: file for file in typed if file.is_file() and not (path.parent / file).is_file()}
+    loaded = load_testbed(Path(testbed)) if testbed else None
+    return job_from(document, path.parent, loaded, str(testbed or "the testbed"), here)

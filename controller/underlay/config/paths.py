@@ -1,5 +1,6 @@
-"""Paths in a settings file are relative to that file."""
+"""The paths in settings. Those in a file are relative to that file."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,16 +19,36 @@ def located(name: str | Path, folder: Path) -> Path:
         raise InputError(f"{str(name)!r:.200} cannot name a file from {folder}: {error}") from None
 
 
-def anchored(value: _Value, folder: Path) -> _Value:
-    """A copy in which every path, at any depth, is absolute."""
+def with_paths(value: _Value, change: Callable[[Path], Path]) -> _Value:
+    """A copy in which every path, at any depth, has been changed."""
     result: Any = value
     if isinstance(value, Path):
-        result = located(value, folder)
+        result = change(value)
     elif isinstance(value, BaseModel):
-        changed = {key: new for key, old in value if (new := anchored(old, folder)) != old}
+        changed = {
+            key: new for key, old in value if (new := with_paths(old, change)) is not old and new != old
+        }
         result = value.model_copy(update=changed) if changed else value
     elif isinstance(value, dict):
-        result = {key: anchored(each, folder) for key, each in value.items()}
+        result = {key: with_paths(each, change) for key, each in value.items()}
+    elif isinstance(value, list):
+        result = [with_paths(each, change) for each in value]
     elif isinstance(value, tuple):
-        result = tuple(anchored(each, folder) for each in value)
+        result = tuple(with_paths(each, change) for each in value)
     return result
+
+
+def anchored(value: _Value, folder: Path) -> _Value:
+    """A copy in which every path, at any depth, is absolute."""
+    return with_paths(value, lambda path: located(path, folder))
+
+
+def paths_in(value: object) -> set[Path]:
+    found: set[Path] = set()
+
+    def note(path: Path) -> Path:
+        found.add(path)
+        return path
+
+    with_paths(value, note)
+    return found

@@ -8,17 +8,16 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from pydantic_core import to_jsonable_python
-
 from underlay.config.document import Document, with_value
 from underlay.config.experiment import Experiment
+from underlay.config.hooks import roles_of
 from underlay.config.paths import anchored
 from underlay.config.validation import validate
 from underlay.errors import InputError
 
 MAX_COMBINATIONS = 2_000
 MAX_POINTS = 100_000
-_FIXED = ("version", "name", "description", "locations", "sweep")
+_FIXED = ("version", "name", "description", "procedure", "locations", "sweep")
 
 
 @dataclass(frozen=True)
@@ -27,14 +26,16 @@ class Variant:
 
     swept: dict[str, Any]
     settings: Experiment
+    roles: dict[str, int]
+    """The antennas of each."""
 
 
 @dataclass(frozen=True)
-class Point:
+class SweepPoint(Variant):
+    """A variant at one location."""
+
     index: int
     location: int
-    swept: dict[str, Any]
-    settings: Experiment
 
 
 def keys_of(axis: str) -> list[str]:
@@ -78,11 +79,16 @@ def _check_axes(experiment: Experiment, document: Document) -> None:
         )
 
 
+def _part(section: dict[str, Any], key: str) -> Any:
+    """A procedure's options keep their letter case, where a file's keys lose it."""
+    return section[key] if key in section else {name.lower(): each for name, each in section.items()}.get(key)
+
+
 def variants_of(experiment: Experiment, document: Document, folder: Path) -> list[Variant]:
     """`document` says where values were written, and swept paths are relative to `folder`."""
     _check_axes(experiment, document)
     # Locations are left out, so that a long list is not checked again for every combination.
-    base = experiment.model_dump(mode="json", exclude={"sweep", "locations"})
+    base = experiment.model_dump(mode="json", by_alias=True, exclude={"sweep", "locations"})
     axes = [list(_choices(axis, values, document)) for axis, values in experiment.sweep.items()]
     variants = []
     for combination in itertools.product(*axes):
@@ -91,13 +97,17 @@ def variants_of(experiment: Experiment, document: Document, folder: Path) -> lis
         for key, (value, place) in chosen.items():
             path = tuple(key.split("."))
             varied.data, varied.places[path] = with_value(varied.data, path, value), place
-        settings = anchored(validate(Experiment, varied), folder)
-        swept = {key: to_jsonable_python(reduce(getattr, key.split("."), settings)) for key in chosen}
-        variants.append(Variant(swept, settings))
+        settings = anchored(validate(type(experiment), varied), folder)
+        typed = settings.model_dump(mode="json", by_alias=True, include={key.split(".")[0] for key in chosen})
+        swept = {key: reduce(_part, key.split("."), typed) for key in chosen}
+        variants.append(Variant(swept, settings, roles_of(settings.procedure, settings.procedure_options)))
     return variants
 
 
-def points_of(locations: tuple[int, ...], variants: list[Variant]) -> list[Point]:
+def points_of(locations: tuple[int, ...], variants: list[Variant]) -> list[SweepPoint]:
     """Location by location, since moving the radios is the slow part."""
     pairs = itertools.product(locations, variants)
-    return [Point(index, location, each.swept, each.settings) for index, (location, each) in enumerate(pairs)]
+    return [
+        SweepPoint(each.swept, each.settings, each.roles, index, location)
+        for index, (location, each) in enumerate(pairs)
+    ]

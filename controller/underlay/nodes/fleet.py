@@ -61,7 +61,7 @@ class Fleet:
         """Make up the secret for the next lease, since one that has ended is never valid again."""
         self.lease = secrets.token_hex(16)
 
-    def start(self, method: str, requests: Mapping[str, Message], timeout_s: float) -> dict[str, Any]:
+    def start(self, method: str, requests: Mapping[str, Message], timeout_s: float | None) -> dict[str, Any]:
         """Send each node its request, and return the calls as futures."""
         stubs = self._health if method == "Check" else self.stubs
         return {
@@ -70,7 +70,7 @@ class Fleet:
         }
 
     def call(
-        self, method: str, requests: Mapping[str, Message], timeout_s: float = CALL_TIMEOUT_S
+        self, method: str, requests: Mapping[str, Message], timeout_s: float | None = CALL_TIMEOUT_S
     ) -> dict[str, Any]:
         """Call the nodes in parallel. The first to fail raises NodeError, without waiting for the rest."""
         ended: SimpleQueue[str | NodeError] = SimpleQueue()
@@ -114,4 +114,6 @@ class Fleet:
             return NodeError(name, status, why_unreachable(self.testbed, name))
         if status == grpc.StatusCode.DEADLINE_EXCEEDED:
             return NodeError(name, status, f"no answer to {method} in time")
+        if status == grpc.StatusCode.UNIMPLEMENTED:
+            return NodeError(name, status, f"its agent is too old for {method}; run `underlay provision`")
         return NodeError(name, status, error.details() or status.name)

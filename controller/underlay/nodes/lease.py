@@ -12,7 +12,6 @@ from grpc_health.v1.health_pb2 import HealthCheckRequest
 from underlay.errors import RunError
 from underlay.nodes.fleet import Fleet, NodeError
 from underlay_proto.agent.v1 import agent_pb2 as pb
-from underlay_proto.agent.v1.radio_pb2 import RadioInfo
 from underlay_proto.limits import MAX_LEASE_S, PROTOCOL_VERSION
 
 HEARTBEAT_S = 0.5
@@ -36,7 +35,7 @@ class Claim:
     """The testbed is emulated inside this process, and so cannot outlive it."""
 
 
-def describe_radios(fleet: Fleet) -> dict[str, RadioInfo]:
+def describe_agents(fleet: Fleet) -> dict[str, pb.DescribeResponse]:
     """Raises RunError unless each agent is the one meant, speaks this protocol and has a radio."""
     # Opening a radio may take long, so ask first for what a live agent answers at once.
     fleet.call_all("Check", HealthCheckRequest())
@@ -55,7 +54,7 @@ def describe_radios(fleet: Fleet) -> dict[str, RadioInfo]:
             )
         if agent.radio_fault:
             raise NodeError(name, grpc.StatusCode.UNAVAILABLE, agent.radio_fault)
-    return {name: agent.radio for name, agent in described.items()}
+    return described
 
 
 class Lease:

@@ -1,54 +1,93 @@
-"""A point's plan, in words."""
+"""A point's plan, in words. The procedure runs, but none of its rounds do."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import groupby
+from typing import Any
 
-from underlay.config.experiment import AntennaMove
-from underlay.config.sweep import Point
-from underlay.config.testbed import Testbed, cast_at
-from underlay.plan.choice import planner_for
-from underlay.plan.network import explain
-from underlay.plan.procedure import procedure
-from underlay.plan.round import Round, transmits
-from underlay_proto.agent.v1.steps_pb2 import Step
+from underlay.config.cast import Cast
+from underlay.config.hooks import call_hook
+from underlay.config.job import Job
+from underlay.errors import InputError, ProcedureError
+from underlay.plan.checks import check_round, steps_by_role
+from underlay.plan.handles import StepHandle
+from underlay.plan.point import SHORTEST_GUARD_NS, Point
+from underlay.plan.round import Round, Upkeep
+from underlay.plan.supervised import NeedsResultsError, SupervisedProcedure
+from underlay_proto.clock import NS_PER_S
 
 
-def _step_line(role: str, step: Step) -> str:
-    action = str(step.WhichOneof("action")).replace("_", " ")
-    details = [step.send_frames.precoder, step.send_sensing.frames.precoder]
-    details += [step.receive_frames.receiver, step.send_primary.waveform]
-    if step.HasField("measure_power"):
+class _DryRun:
+    """Notes what a procedure asks for, and does none of it."""
+
+    stopping = False
+
+    def __init__(self) -> None:
+        self.plan: list[Round | str] = []
+
+    def publish(self, figures: Mapping[str, Any]) -> None: ...
+
+    def checkpoint(self, rows: object) -> None: ...
+
+    def move_antenna(self, role: str, antenna: int, distance_m: float) -> None:
+        self.plan.append(f"move antenna {antenna} of {role} by {distance_m:g} m")
+
+
+def dry_run(job: Job, index: int = 0) -> list[Round | str]:
+    """A point's rounds, each checked, and its other actions in words. Raises InputError.
+
+    It ends where the procedure first needs a result.
+    """
+    swept, services = job.points[index], _DryRun()
+    cast = Cast.at(swept.location, swept.roles, job.testbed, job.testbed_source)
+    emulated = job.testbed is None or job.testbed.air is not None
+    point = Point(swept, cast, SHORTEST_GUARD_NS / NS_PER_S, emulated, services)
+    procedure = SupervisedProcedure(swept.settings, point, lambda _: None)
+    try:
+        for request in procedure.requests():
+            for planned in procedure.rounds_of(request) if isinstance(request, Upkeep) else [request]:
+                check_round(planned, cast, swept.settings.frequency_hz)
+                steps_by_role(planned, cast)
+                services.plan.append(planned)
+    except NeedsResultsError:
+        pass
+    except ProcedureError as error:
+        raise InputError(str(error)) from None
+    return services.plan
+
+
+def _step_line(each: StepHandle, role_width: int) -> str:
+    step = each.step
+    details = [step.send_frames.precoder, step.send_sensing.frames.precoder, step.receive_frames.receiver]
+    details += [step.send_primary.waveform, step.run_plugin.name]
+    if step.HasField("measure_power") and not step.label.startswith("measure_power"):
         details.append(step.label)
-    if transmits(step) and not step.HasField("send_packets"):
-        details.append(f"{step.level_dbfs:.1f} dBFS")
-    times = f"{step.offset_ns / 1e6:8.2f} ms +{step.duration_ns / 1e6:6.2f}"
-    return f"  {times}  {role:4} {', '.join(filter(None, [action, *details]))}"
+    if each.power_dbm is not None:
+        details.append(f"{each.power_dbm:.1f} dBm, {step.level_dbfs:.1f} dBFS")
+    times = f"{1e3 * each.at_s:8.2f} ms +{1e3 * each.duration_s:6.2f}"
+    return f"  {times}  {each.role:{role_width}} {', '.join(filter(None, [each.action, *details]))}"
 
 
-def _lines(planned: Round | AntennaMove) -> list[str]:
-    if isinstance(planned, AntennaMove):
-        return [f"move antenna {planned.antenna} of {planned.node} by {planned.distance_m:g} m"]
-    steps = sorted(
-        ((step.offset_ns, role, step) for role, own in planned.steps.items() for step in own),
-        key=lambda each: each[:2],
-    )
+def _lines(planned: Round | str) -> list[str]:
+    if isinstance(planned, str):
+        return [planned]
+    steps = sorted(planned.steps, key=lambda each: (each.step.offset_ns, each.role))
     played = []
-    if traffic := planned.traffic:
-        times = f"{0:8.2f} ms +{planned.duration_ns / 1e6:6.2f}"
-        played = [
-            f"  {times}  pu1 and pu2 send at random; the last {traffic.duration_ns / 1e6:g} ms are scored"
-        ]
-    return [planned.title, *played, *(_step_line(role, step) for _, role, step in steps)]
+    if traffic := planned._traffic:
+        ends = " and ".join(end.node for end in traffic.order.ends)
+        scored = f"the last {traffic.order.duration_ns / 1e6:g} ms are scored"
+        played = [f"  {0:8.2f} ms +{1e3 * planned.duration_s:6.2f}  {ends} send at random; {scored}"]
+    role_width = max([4, *(len(each.role) for each in steps)])
+    return [planned.name or "round", *played, *(_step_line(each, role_width) for each in steps)]
 
 
-def describe(point: Point, testbed: Testbed | None) -> Iterator[str]:
-    settings = point.settings
-    nodes = cast_at(point.location, settings.antennas, testbed)
-    yield explain(settings)
-    if settings.secondary.power_control:
-        yield "Levels are at full power. Power control repeats the leak round, and lowers the secondary's."
-    planner = planner_for(settings, point.location, testbed, nodes)
-    for (title, *steps), same in groupby(map(_lines, procedure(planner))):
+def describe(job: Job) -> Iterator[str]:
+    """The first point's plan. Raises InputError where one of its rounds could not run."""
+    settings = job.points[0].settings
+    plan = dry_run(job)
+    if explanation := call_hook(settings.procedure, "explain", settings.procedure_options):
+        yield str(explanation)
+    for (title, *steps), same in groupby(map(_lines, plan)):
         repeats = len(list(same))
         yield f"\n{title}" + (f", {repeats} times" if repeats > 1 else "")
         yield from steps
+    yield "\nRounds that depend on what these measure are not shown."

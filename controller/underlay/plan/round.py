@@ -1,68 +1,303 @@
-"""A round: timed steps for each role, and later what they measured."""
+"""A round: timed steps for each role, which all start from one time on the radios' clock."""
 
-from collections import defaultdict
-from dataclasses import dataclass, field
-from typing import Any, Literal
+import json
+import math
+import re
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
 
-from underlay.plan.network import Direction, Flow
-from underlay_proto.agent.v1.steps_pb2 import FramesSent, Step, StepResult
-from underlay_proto.air.v1.control_pb2 import TrafficOrder, TrafficReport
+from numpy.typing import ArrayLike
 
-Kind = Literal["calibrate", "sound", "leak", "primary alone", "secondary alone", "shared"]
+from underlay.plan.handles import (
+    CaptureHandle,
+    ChannelHandle,
+    PluginHandle,
+    PowerHandle,
+    ReceiveHandle,
+    SendHandle,
+    StepHandle,
+    TrafficHandle,
+)
+from underlay.plan.point import CURRENT_POINT, Point
+from underlay.results.rows import storable
+from underlay_phy import plugin_files
+from underlay_phy.sounding import sounding
+from underlay_phy.wifi import frame_samples
+from underlay_proto.agent.v1.steps_pb2 import ReceiveFrames, RunPlugin, SendFrames, Step, Traffic
+from underlay_proto.air.v1.control_pb2 import TrafficOrder
+from underlay_proto.clock import NS_PER_S, duration_of, span_of, to_ns
+from underlay_proto.limits import MAX_BEAM_TAIL_SAMPLES, MAX_PLUGIN_STEP_S, MAX_SAMPLE_RATE_HZ
+from underlay_proto.waveforms import as_waveform
+
+FRAME_GAP_SAMPLES = 500
+_Handle = TypeVar("_Handle", bound=StepHandle)
 
 
-@dataclass
 class Round:
-    kind: Kind
-    sample_rates_hz: dict[str, float]
-    direction: Direction | None = None
-    flows: tuple[Flow, ...] = ()
-    """The secondary flows that it measures."""
-    powers_dbm: dict[str, float] = field(default_factory=dict)
-    """Of their senders."""
-    steps: dict[str, list[Step]] = field(default_factory=lambda: defaultdict(list))
-    results: dict[tuple[str, str], StepResult] = field(default_factory=dict)
-    """By role and label. Empty until the round has run."""
-    start_ns: int = 0
-    traffic: TrafficOrder | None = None
-    """A primary link for the emulator to play meanwhile. Its ends are named by role."""
-    traffic_report: TrafficReport | None = None
-    fading_of: "tuple[Round, int] | None" = None
-    """On the emulator, start with the fading that an earlier round had this many nanoseconds in."""
+    """Add steps, yield it from `measure`, and then read the handles that adding them returned.
+
+    Times are seconds from the round's start, and any role may start at 0. The whole round is checked, on the
+    controller and again on each node, before any of it is sent.
+
+    `sample_rate_hz` is one rate for all roles, or a rate for each. `frequency_hz` replaces the experiment's
+    carrier. Changing either retunes a node, which voids its calibration.
+    """
+
+    name: str
+    """What plans, logs and captures call it."""
+    steps: list[StepHandle]
+    """In the order in which they were added."""
+    start_ns: int | None
+    """When it started, on the radios' clock. None until it has run."""
+
+    def __init__(
+        self, sample_rate_hz: float | Mapping[str, float], name: str = "", frequency_hz: float | None = None
+    ) -> None:
+        for rate_hz in sample_rate_hz.values() if isinstance(sample_rate_hz, Mapping) else [sample_rate_hz]:
+            if not 1e3 <= rate_hz <= MAX_SAMPLE_RATE_HZ:
+                raise ValueError(
+                    f"sample_rate_hz must lie between 1e3 and {MAX_SAMPLE_RATE_HZ:g}, not {rate_hz}"
+                )
+        if frequency_hz is not None and not 0 < frequency_hz < 1e12:
+            raise ValueError(f"frequency_hz must be a carrier in Hz, not {frequency_hz}")
+        self.sample_rate_hz, self.name, self.frequency_hz = sample_rate_hz, str(name), frequency_hz
+        self.steps, self.start_ns = [], None
+        self._traffic: TrafficHandle | None = None
+        self._fading_of: tuple[Round, int] | None = None
+        self._callback: Callable[[], object] | None = None
 
     @property
-    def primary_offset_ns(self) -> int:
-        if self.traffic:
-            return self.traffic.learning_ns
-        return min(
-            step.offset_ns for steps in self.steps.values() for step in steps if step.label == "primary"
+    def duration_s(self) -> float:
+        """Until its last step ends."""
+        played_ns = self._traffic.order.learning_ns + self._traffic.order.duration_ns if self._traffic else 0
+        return max([played_ns / NS_PER_S, *(each.end_s for each in self.steps)])
+
+    def transmit(
+        self,
+        role: str,
+        samples: ArrayLike,
+        at_s: float = 0,
+        power_dbm: float = 0,
+        antennas: Sequence[int] | None = None,
+        bandwidth_hz: float | None = None,
+    ) -> StepHandle:
+        """Send (samples,) or (antennas, samples), by default from the role's first antennas.
+
+        Samples of unit power, summed over the antennas, leave at `power_dbm`; nothing is rescaled. The band's
+        limits are checked for `bandwidth_hz`, by default the sample rate.
+        """
+        waveform = as_waveform(samples).copy()
+        chosen = list(range(len(waveform)) if antennas is None else antennas)
+        if len(chosen) != len(waveform):
+            raise ValueError(f"{len(waveform)} rows of samples do not suit the antennas {chosen}")
+        duration_s = duration_of(waveform.shape[1], self._rate_hz(role)) / NS_PER_S
+        order = {"bandwidth_hz": bandwidth_hz}
+        handle = self.add(StepHandle, role, at_s, duration_s, power_dbm, antennas=chosen, transmit=order)
+        handle._waveform = waveform
+        return handle
+
+    def capture(
+        self, role: str, at_s: float, duration_s: float, antennas: Sequence[int] | None = None
+    ) -> CaptureHandle:
+        """Bring the samples of these antennas, by default all, to the controller."""
+        return self.add(
+            CaptureHandle, role, at_s, duration_s, antennas=antennas, keep_samples=True, capture={}
         )
 
-    def add(self, role: str, label: str, offset_ns: int, duration_ns: int, **details: Any) -> None:
-        self.steps[role].append(Step(label=label, offset_ns=offset_ns, duration_ns=duration_ns, **details))
+    def measure_power(self, role: str, at_s: float, duration_s: float, label: str = "") -> PowerHandle:
+        """Measure each antenna's spectrum on the node, over 512 samples or more."""
+        return self.add(PowerHandle, role, at_s, duration_s, label=label, measure_power={})
 
-    @property
-    def duration_ns(self) -> int:
-        ends_ns = [step.offset_ns + step.duration_ns for steps in self.steps.values() for step in steps]
-        return max([*ends_ns, self.traffic.learning_ns + self.traffic.duration_ns if self.traffic else 0])
+    def calibrate(self, role: str, at_s: float = 0, power_dbm: float = -15) -> StepHandle:
+        """Calibrate the role's antennas against each other for reciprocity, while all else is silent."""
+        point = _current_point(role)
+        slot_ns = span_of(sounding(1).shape[1], self._rate_hz(role)) + 4 * to_ns(point.guard_s)
+        duration_s = point.cast.antennas[role] * slot_ns / NS_PER_S
+        return self.add(StepHandle, role, at_s, duration_s, power_dbm, calibrate={})
 
-    @property
-    def title(self) -> str:
-        name = self.direction.name if self.direction else "forward"
-        return self.kind if name == "forward" else f"{self.kind}, {name}"
-
-    def sent_by(self, role: str) -> FramesSent:
-        """Over all of the role's steps."""
-        parts = [result.frames_sent for (sender, _), result in self.results.items() if sender == role]
-        return FramesSent(
-            frames=sum(part.frames for part in parts),
-            silent_because=next((part.silent_because for part in parts if part.silent_because), ""),
-            silent_ns=sum(part.silent_ns for part in parts),
+    def sound(self, sender: str, receiver: str, at_s: float = 0, power_dbm: float = 0) -> ChannelHandle:
+        """Measure the channel from each of the sender's antennas to each of the receiver's."""
+        point = _current_point(sender)
+        antennas, guard_s = point.cast.antennas[sender], point.guard_s
+        if self._rate_hz(sender) != self._rate_hz(receiver):
+            raise ValueError(f"{sender} and {receiver} need the same sample rate for a sounding")
+        span_s = span_of(sounding(antennas).shape[1], self._rate_hz(sender)) / NS_PER_S
+        self.add(StepHandle, sender, at_s + guard_s, span_s, power_dbm, "sounding", send_sounding={})
+        order = {"tx_antennas": antennas}
+        return self.add(
+            ChannelHandle, receiver, at_s, span_s + 2 * guard_s, None, "channel", measure_channel=order
         )
 
-    def step(self, role: str, label: str) -> Step:
-        return next(step for step in self.steps[role] if step.label == label)
+    def overhear(self, role: str, at_s: float, duration_s: float, label: str = "") -> PowerHandle:
+        """Listen to a node that the role's next `send_frames` in this round shall null."""
+        return self.add(PowerHandle, role, at_s, duration_s, label=label, overhear={})
+
+    def send_frames(
+        self,
+        role: str,
+        at_s: float,
+        power_dbm: float = 0,
+        count: int = 10,
+        psdu_bytes: int = 500,
+        rate_mbps: int = 12,
+        precoder: str = "wideband",
+        precoder_options: Mapping[str, Any] | None = None,
+        calibrated: bool = True,
+    ) -> SendHandle:
+        """Send 802.11 frames of random bytes, with a null towards what the role last overheard (BBF).
+
+        The node makes the null between the two steps, so leave it time. `calibrated` needs an earlier
+        `calibrate`. No guard checks the null.
+        """
+        period = frame_samples(psdu_bytes, rate_mbps) + FRAME_GAP_SAMPLES
+        traffic = Traffic(
+            seed=int(_current_point(role).rng.integers(2**32)),
+            frames=count,
+            psdu_bytes=psdu_bytes,
+            rate_mbps=rate_mbps,
+            period_samples=period,
+        )
+        order = SendFrames(
+            traffic=traffic,
+            precoder=_name_of(precoder),
+            precoder_options_json=_json(precoder_options),
+            use_calibration=calibrated,
+        )
+        duration_s = span_of(count * period + MAX_BEAM_TAIL_SAMPLES, self._rate_hz(role)) / NS_PER_S
+        return self.add(SendHandle, role, at_s, duration_s, power_dbm, send_frames=order)
+
+    def receive_frames(
+        self,
+        role: str,
+        sending: SendHandle,
+        receiver: str = "wideband",
+        receiver_options: Mapping[str, Any] | None = None,
+    ) -> ReceiveHandle:
+        """Decode the frames of `sending` on the node, through any interference (BIC), and score them."""
+        guard_s = _current_point(role).guard_s
+        order = ReceiveFrames(
+            traffic=sending.step.send_frames.traffic,
+            receiver=_name_of(receiver),
+            receiver_options_json=_json(receiver_options),
+            at_any_time=True,
+        )
+        at_s = max(sending.at_s - guard_s, 0)
+        return self.add(ReceiveHandle, role, at_s, sending.end_s + guard_s - at_s, receive_frames=order)
+
+    def run_step(
+        self,
+        role: str,
+        step: str | type,
+        at_s: float,
+        duration_s: float,
+        power_dbm: float | None = None,
+        order: Mapping[str, Any] | None = None,
+        bandwidth_hz: float | None = None,
+    ) -> PluginHandle:
+        """Give the role's radio to a step plug-in, which runs on the node.
+
+        `step` is an entry point in `underlay.steps`, `FILE.py:Class`, or a class in the procedure's own file.
+        `order` holds its constructor's keywords, and travels as JSON. It may send at up to `power_dbm`, and
+        without one only listen.
+        """
+        plugin = RunPlugin(
+            name=_name_of(step), order_json=_json(order), power_dbm=power_dbm, bandwidth_hz=bandwidth_hz or 0
+        )
+        return self.add(PluginHandle, role, at_s, duration_s, power_dbm, run_plugin=plugin)
+
+    def add(
+        self,
+        handle: type[_Handle],
+        role: str,
+        at_s: float,
+        duration_s: float,
+        power_dbm: float | None = None,
+        label: str = "",
+        **fields: Any,
+    ) -> _Handle:
+        """Add any step of `steps.proto`, as keywords such as `send_primary={…}`, with this kind of handle.
+
+        `label` names it in captures and messages. A step that transmits needs `power_dbm`.
+        """
+        if not (0 <= at_s < at_s + duration_s <= MAX_PLUGIN_STEP_S and to_ns(duration_s)):
+            raise ValueError(
+                f"a step needs a start of 0 or later, and a duration; not {at_s} s and {duration_s} s"
+            )
+        if power_dbm is not None and not math.isfinite(power_dbm):
+            raise ValueError(f"power_dbm must be a finite number, not {power_dbm}")
+        if not re.fullmatch(r"[\w -]{0,48}", label, re.ASCII):
+            raise ValueError(f"a label has up to 48 letters, digits, spaces, - and _, unlike {label!r:.60}")
+        step = Step(offset_ns=to_ns(at_s), duration_ns=to_ns(duration_s), **fields)
+        label = label or str(step.WhichOneof("action"))
+        taken = {each.step.label for each in self.steps if each.role == role}
+        step.label = f"{label}-{len(taken) + 1}" if label in taken else label
+        added = handle(
+            role, step, self._rate_hz(role), None if power_dbm is None else float(power_dbm), _caller()
+        )
+        self.steps.append(added)
+        return added
+
+    def while_running(self, callback: Callable[[], object]) -> None:
+        """Call this on the controller about every 10 ms while the round runs, to talk to step plug-ins."""
+        self._callback = callback
+
+    def replay_fading(self, earlier: "Round", from_s: float = 0) -> None:
+        """On the emulator, start with the fading that an earlier round had `from_s` after its start."""
+        self._fading_of = earlier, to_ns(from_s)
+
+    def play_traffic(self, order: TrafficOrder) -> TrafficHandle:
+        """Have the emulator play a Wi-Fi link between two roles that have no steps. It needs virtual time."""
+        self._traffic = TrafficHandle(order)
+        return self._traffic
+
+    def _rate_hz(self, role: str) -> float:
+        if not isinstance(self.sample_rate_hz, Mapping):
+            return float(self.sample_rate_hz)
+        if role not in self.sample_rate_hz:
+            raise ValueError(
+                f"the round has no sample rate for {role!r:.40}, only for {', '.join(self.sample_rate_hz)}"
+            )
+        return float(self.sample_rate_hz[role])
 
 
-def transmits(step: Step) -> bool:
-    return str(step.WhichOneof("action")).startswith(("send", "calibrate"))
+@dataclass(frozen=True)
+class Upkeep:
+    """Rounds that later ones rest on, such as a calibration. Yield it, as you would a round.
+
+    They run at once, and again before a round if they are `every_s` old, or one of their nodes was retuned.
+    """
+
+    rounds: Callable[[], Iterable[Round]]
+    """Gives them anew each time. A generator can build each on the results of the last."""
+    every_s: float
+    wait_s: float = 0
+    """How long after their start the next round may start. It does not count towards `every_s`."""
+
+
+def _current_point(role: str) -> Point:
+    if (point := CURRENT_POINT.get()) is None:
+        raise RuntimeError("this step can be added only inside a procedure's `measure`")
+    if role not in point.cast.antennas:
+        raise ValueError(f"there is no role {role!r:.40}; the roles are {', '.join(point.cast.antennas)}")
+    return point
+
+
+def _name_of(plugin: str | type) -> str:
+    if name := plugin if isinstance(plugin, str) else plugin_files.name_of(plugin):
+        return name
+    raise ValueError(f"{plugin} is not in a plug-in file; give its entry point's name, or FILE.py:Class")
+
+
+def _json(keywords: Mapping[str, Any] | None) -> str:
+    return json.dumps(storable(keywords)) if keywords else ""
+
+
+def _caller() -> str:
+    """The line that added a step, for messages about it."""
+    frame = sys._getframe(1)
+    while frame.f_back and frame.f_code.co_filename == __file__:
+        frame = frame.f_back
+    return f"{Path(frame.f_code.co_filename).name}, line {frame.f_lineno}"

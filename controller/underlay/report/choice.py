@@ -1,12 +1,12 @@
 """Which report a results folder gets: its procedure's own, or the general one."""
 
 from collections.abc import Sequence
-from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol
 
 from rich.console import RenderableType
 
+from underlay.config.plugins import DEFAULT_PROCEDURE, installed_procedure
 from underlay.errors import InputError
 from underlay.results.model import RunRecord
 from underlay.results.reading import read_record
@@ -28,13 +28,13 @@ class Report(Protocol):
 
 
 def procedure_of(record: RunRecord) -> str:
-    return str(record.experiment.get("procedure", "sharing"))
+    return str(record.experiment.get("procedure", DEFAULT_PROCEDURE))
 
 
 def report_for(procedure_name: str) -> Report:
     """A procedure that is a user's file gets the general report, so reporting never runs that file."""
-    if procedure_name == "sharing":
-        own: Report = import_module("underlay.sharing.report").SharingReport()
+    own: Report | None = getattr(installed_procedure(procedure_name), "report", None)
+    if own:
         return own
 
     from underlay.report.general import GeneralReport

@@ -7,12 +7,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
-from underlay.config.sweep import keys_of
 from underlay.errors import InputError, RunError
-from underlay.results.captures import Capture
-from underlay.results.model import Detail, Entry, RunRecord
-from underlay.results.reading import CAPTURES, JOURNAL, RECORD, TABLE, read_journal, read_record
-from underlay.results.table import csv_text
+from underlay.results.captures import KeptCapture
+from underlay.results.model import Entry, PlainEntry, RunRecord
+from underlay.results.reading import CAPTURES, JOURNAL, LOG, RECORD, TABLE, read_journal, read_record
+from underlay.results.table import csv_text, header_of
 
 
 def _write(path: Path, mode: str, text: str) -> None:
@@ -38,7 +37,7 @@ def _lock(path: Path) -> int:
 
 def _without_detail(entry: Entry) -> Entry:
     """A long run keeps only its rows in memory."""
-    return entry.model_copy(update={"detail": Detail()})
+    return entry.model_copy(update={"detail": {}})
 
 
 class ResultsFolder:
@@ -47,6 +46,7 @@ class ResultsFolder:
     def __init__(self, path: Path, descriptor: int, record: RunRecord, entries: dict[int, Entry]) -> None:
         self.path, self.record, self.entries = path, record, entries
         self._descriptor = descriptor
+        self._header = header_of(record, entries.values())
 
     @classmethod
     def create(cls, path: Path, record: RunRecord) -> Self:
@@ -70,7 +70,7 @@ class ResultsFolder:
         record = read_record(path)
         descriptor = _lock(path)
         try:
-            entries, whole_bytes = read_journal(path, _without_detail)
+            entries, whole_bytes = read_journal(path, PlainEntry, _without_detail)
             folder = cls(path, descriptor, record, entries)
             with folder._writing(), (path / JOURNAL).open("ab") as journal:
                 journal.truncate(whole_bytes)
@@ -85,31 +85,39 @@ class ResultsFolder:
     def __exit__(self, *_: object) -> None:
         os.close(self._descriptor)
 
-    def add(self, entry: Entry, captures: Iterable[Capture] = ()) -> None:
+    def add(self, entry: Entry, captures: Iterable[KeptCapture] = ()) -> None:
         """The point is on disk when this returns."""
         with self._writing():
             for capture in captures:
                 capture.write(self.path / CAPTURES)
             _write(self.path / JOURNAL, "a", entry.model_dump_json() + "\n")
+            is_new = entry.point not in self.entries
             self.entries[entry.point] = _without_detail(entry)
-            _write(self.path / TABLE, "a", csv_text([entry]))
+            if is_new and set(header_of(self.record, [entry])) <= set(self._header):
+                _write(self.path / TABLE, "a", csv_text([entry], self._header, with_header=False))
+            else:
+                self._write_table()
 
     def save(self, **changes: object) -> None:
         """Change the run's record, and write the table again in the order of the points."""
         self.record = self.record.model_copy(update=changes)
-        swept_keys = [key for axis in self.record.experiment.get("sweep", {}) for key in keys_of(axis)]
         with self._writing():
             self._replace(RECORD, self.record.model_dump_json(indent=2) + "\n")
-            self._replace(TABLE, csv_text((entry for _, entry in sorted(self.entries.items())), swept_keys))
+            self._write_table()
             (self.path / JOURNAL).touch()
             os.fsync(self._descriptor)
 
     def discard(self) -> None:
         """Remove a new folder in which nothing was measured."""
         with suppress(OSError):
-            for name in (JOURNAL, TABLE, RECORD):
+            for name in (JOURNAL, TABLE, RECORD, LOG):
                 (self.path / name).unlink(missing_ok=True)
             self.path.rmdir()
+
+    def _write_table(self) -> None:
+        entries = [entry for _, entry in sorted(self.entries.items())]
+        self._header = header_of(self.record, entries)
+        self._replace(TABLE, csv_text(entries, self._header))
 
     def _replace(self, name: str, text: str) -> None:
         draft = self.path / f".{name}.new"

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from underlay.results.model import Entry, RunRecord
+from underlay.config.plugins import DEFAULT_PROCEDURE, installed_procedure
+from underlay.results.model import Entry, PlainEntry, RunRecord
 from underlay.results.reading import CAPTURES, read_journal, read_record
-from underlay.results.table import records
+from underlay.results.table import header_of, records
 
 if TYPE_CHECKING:
     from underlay.recordings.reader import Recording
@@ -42,7 +43,7 @@ class Results:
     run: RunRecord
     """The settings, the seed, whether it was emulated and how it ended."""
     points: dict[int, Entry]
-    """By number. Each has spectra, constellations and its rounds in `detail`."""
+    """By number. Each has what its procedure kept in `detail`: for `sharing`, spectra and constellations."""
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -53,7 +54,8 @@ class Results:
         return Captures(self.folder, [name for entry in self.points.values() for name in entry.captures])
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        return (record for entry in self.points.values() for record in records(entry))
+        header = header_of(self.run, self.points.values())
+        return (record for entry in self.points.values() for record in records(entry, header))
 
     def __len__(self) -> int:
         return sum(len(entry.rows) for entry in self.points.values())
@@ -66,4 +68,8 @@ class Results:
 def load(folder: str | Path) -> Results:
     """Read a results folder, finished or not. Raises InputError."""
     path = Path(folder).expanduser()
-    return Results(path, read_record(path), read_journal(path)[0])
+    record = read_record(path)
+    procedure = installed_procedure(record.experiment.get("procedure", DEFAULT_PROCEDURE))
+    # A folder from before columns were recorded.
+    record.columns = record.columns or dict(getattr(procedure, "columns", {}))
+    return Results(path, record, read_journal(path, getattr(procedure, "Entry", PlainEntry))[0])

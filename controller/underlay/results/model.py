@@ -1,175 +1,44 @@
-"""What a results folder holds. Each measurement is declared here, once."""
+"""What a results folder holds, whatever its procedure."""
 
-from typing import Annotated, Any, Literal
+from collections.abc import Sequence
+from typing import Any, Generic, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
+from pydantic.dataclasses import dataclass
+from typing_extensions import TypeVar
 
-Figure = Annotated[float, AfterValidator(lambda value: round(value, 4) + 0.0)]
-Access = Literal["planned", "sensing", "informed"]
-Harm = Literal["yes", "no", "unsure", "untested"]
 Status = Literal["ok", "failed"]
+RowT = TypeVar("RowT", default=Any)
+DetailT = TypeVar("DetailT", default=Any)
 
 
 class Stored(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True, allow_inf_nan=False)
 
 
-class Row(Stored):
-    """One secondary link at one point. With both directions, rates add up and the rest is pooled."""
+@dataclass(frozen=True)
+class Column:
+    """What a procedure says about one of its columns."""
 
-    point: int
-    """The point's number, from 0."""
-    location: int
-    """The location's number."""
-    link: int
-    """The secondary link's number."""
-    primary: str
-    """The primary's waveform."""
-    precoder: str
-    """The secondary's precoder."""
-    receiver: str
-    """The secondary's receiver."""
-    status: Status
-    """`ok`, or `failed` with the cause in `note`."""
-    emulated: bool
-    """False only where every radio was real."""
-    beta_tx_db: Figure | None = None
-    """β_tx: the leak of a uniform beam over that of the precoder, in the primary's band, less the noise."""
-    beta_tx_is_bound: bool | None = None
-    """The leak was over 15 dB under the noise, so `beta_tx_db` is only a lower bound."""
-    beta_tx_raw_db: Figure | None = None
-    """The same ratio with the noise left in, as the paper gives it."""
-    beta_rx_db: Figure | None = None
-    """β_rx: −EVM less `sir_db`. Empty where over a tenth of the frames were not found."""
-    evm_db: Figure | None = None
-    """Error power over signal power, against the symbols really sent, of the frames found while sharing."""
-    evm_alone_db: Figure | None = None
-    """The same with the primary off."""
-    sir_db: Figure | None = None
-    """The highest ratio of signal to the primary's interference among the receiver's antennas."""
-    snr_db: Figure | None = None
-    """Signal over noise at the receiver, over all its antennas."""
-    throughput_mbps: Figure | None = None
-    """Extrapolated from the EVM as in the paper. Empty where over a tenth of the frames were not found."""
-    goodput_mbps: Figure | None = None
-    """Delivered bits over two bursts a round, or over the episodes. It leaves out all overheads."""
-    pdr: Figure | None = None
-    """The share of `frames` that was delivered."""
-    frames: int | None = None
-    """How many frames were sent while sharing."""
-    power_dbm: Figure | None = None
-    """The secondary's transmit power."""
-    power_is_relative: bool | None = None
-    """The sender has no gain table, so `power_dbm` has an unknown offset."""
-    leak_over_noise_db: Figure | None = None
-    """The INR that this link alone causes at the worst primary receiver, in its last leak round."""
-    silent_s: Figure | None = None
-    """How much of its time to send the secondary gave up for want of a null. `note` says why."""
-    primary_pdr: Figure | None = None
-    """The share of the primary's packets delivered while sharing; of several links, the worst harmed."""
-    primary_pdr_alone: Figure | None = None
-    """The same with the secondary off."""
-    primary_packets: int | None = None
-    """How many packets `primary_pdr` rests on."""
-    primary_evm_db: Figure | None = None
-    """That primary link's EVM while sharing, over all its streams."""
-    primary_evm_alone_db: Figure | None = None
-    """The same with the secondary off."""
-    total_goodput_mbps: Figure | None = None
-    """Of all the point's secondary links."""
-    fairness: Figure | None = None
-    """Jain's index of their goodputs: 1 where they are equal, 1/n where one of n has it all."""
-    access: Access = "planned"
-    """How the secondary knew when to send. `informed` is told the random schedule, and so is not blind."""
-    primary_throughput_mbps: Figure | None = None
-    """With random traffic or commercial Wi-Fi: what the primary delivered while sharing, copies aside."""
-    primary_throughput_alone_mbps: Figure | None = None
-    """The same traffic with the secondary off."""
-    primary_acks: int | None = None
-    """With random traffic: how many acknowledgements the primary sent while sharing."""
-    primary_acks_lost: int | None = None
-    """How many of those did not arrive."""
-    primary_deferred_s: Figure | None = None
-    """How long a busy carrier held the primary back while sharing."""
-    note: str = ""
-    """Why the point failed, or why the secondary was silent."""
-    net_goodput_mbps: Figure | None = None
-    """Delivered payload over all the air time taken: overhearing, turnaround, gaps, calibration."""
-    total_net_goodput_mbps: Figure | None = None
-    """Of all the point's secondary links."""
-    frames_found: int | None = None
-    """How many of `frames` the receiver detected, with a good FCS or not. `evm_db` is of these."""
-    primary_harm: Harm | None = None
-    """`yes`, `no`, `unsure`, or `untested` where the secondary sent nothing while sharing."""
-    primary_inr_db: Figure | None = None
-    """The INR at the worst primary receiver, from all links that send together. −15 stands for any less."""
-    carrier_leak_share: Figure | None = None
-    """The share of that interference which lies at the carrier, where the INR is above −10 dB."""
-    primary_evm_loss_db: Figure | None = None
-    """`primary_evm_db` less `primary_evm_alone_db`."""
-    primary_margin_db: Figure | None = None
-    """How much EVM the primary could lose before it drops a tenth of its packets."""
-    primary_packets_alone: int | None = None
-    """How many packets `primary_pdr_alone` rests on."""
+    unit: str = ""
+    """Such as "dB", for tables and axes."""
+    meaning: str = ""
+    """A sentence for the report."""
 
 
-class SpectrumTrace(Stored):
-    sample_rate_hz: float
-    density_db: list[Figure]
-    """Of antenna 0, in dB of full scale per hertz, from the lowest frequency to the highest."""
+@dataclass(frozen=True, config=ConfigDict(allow_inf_nan=False))
+class Figure:
+    """A plot of a procedure's own. It is stored as data, so that a report never runs the procedure's code."""
+
+    title: str
+    x_label: str
+    y_label: str
+    series: dict[str, tuple[list[float], list[float]]]
+    """The finite x and y values of each curve, by its name in the legend."""
+    caption: str = ""
 
 
-class PrimaryRecord(Stored):
-    """What one primary receiver got in one round."""
-
-    receiver: str
-    shared: bool
-    time_s: Figure
-    """From the point's first round."""
-    sent: int
-    delivered: int
-    evm_db: list[Figure | None]
-    """Of each stream."""
-    throughput_mbps: Figure | None = None
-    acks: int | None = None
-    acks_lost: int | None = None
-    deferred_s: Figure | None = None
-
-
-class SecondaryRecord(Stored):
-    """What one secondary flow did in one shared round."""
-
-    sender: str
-    time_s: Figure
-    sent: int
-    delivered: int
-    evm_db: Figure | None
-    silent_because: str
-
-
-class TimelineStep(Stored):
-    role: str
-    action: str
-    transmits: bool
-    offset_s: float
-    duration_s: float
-
-
-class Detail(Stored):
-    """What plots need beyond the rows. Spectra and constellations are of link 1, forward."""
-
-    spectra: dict[str, SpectrumTrace] = {}
-    constellations: dict[str, list[Figure]] = {}
-    """I and Q in turn."""
-    convergence: dict[int, Figure] = {}
-    """EVM in dB, by the number of pilots."""
-    primary_rounds: list[PrimaryRecord] = []
-    secondary_rounds: list[SecondaryRecord] = []
-    timeline: list[TimelineStep] = []
-    """Of the first shared round."""
-
-
-class Entry(Stored):
+class Entry(Stored, Generic[RowT, DetailT]):
     """One line of the journal. A later line for the same point replaces an earlier one."""
 
     version: Literal[1] = 1
@@ -177,15 +46,21 @@ class Entry(Stored):
     location: int
     swept: dict[str, Any]
     status: Status
-    rows: list[Row]
-    detail: Detail = Detail()
+    rows: Sequence[RowT] = Field(min_length=1)
+    detail: DetailT = Field(default_factory=dict, validate_default=True)
+    """Whatever else the procedure kept."""
     captures: list[str] = []
     """Names in `captures/`."""
     retries: list[str] = []
     """The cause of each."""
+    can_retry: bool = True
+    """False for a failure that the same settings and code would meet again."""
     slack_s: dict[str, float] = {}
     """The least slack of each kind of step."""
     wall_s: float = 0
+
+
+PlainEntry = Entry[dict[str, Any], dict[str, Any]]
 
 
 class RunRecord(Stored):
@@ -204,3 +79,12 @@ class RunRecord(Stored):
     experiment: dict[str, Any]
     testbed: dict[str, Any] | None
     """None for the emulated testbed that the controller starts itself."""
+    columns: dict[str, Column] = {}
+    """Those that the procedure declares, in the table's order."""
+    figures: list[Figure] = []
+    plugins: dict[str, str] = {}
+    """The SHA-256 of each plug-in file, and the package and version of each installed plug-in."""
+    plugins_before: list[dict[str, str]] = []
+    """What `plugins` was, each time that the run was resumed with other code."""
+    plugin_paths: list[str] = []
+    """Where `resume` finds the plug-in files."""

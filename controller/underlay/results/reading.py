@@ -7,9 +7,10 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from underlay.errors import InputError
-from underlay.results.model import Entry, RunRecord
+from underlay.results.model import Entry, PlainEntry, RunRecord
 
 RECORD, JOURNAL, TABLE, CAPTURES = "run.json", "points.jsonl", "results.csv", "captures"
+LOG = "run.log"
 
 
 def _why(error: ValidationError) -> str:
@@ -33,7 +34,9 @@ def read_record(folder: Path) -> RunRecord:
         raise InputError(f"{path}: {_why(error)}") from None
 
 
-def read_journal(folder: Path, trim: Callable[[Entry], Entry] | None = None) -> tuple[dict[int, Entry], int]:
+def read_journal(
+    folder: Path, entry_type: type[Entry] = PlainEntry, trim: Callable[[Entry], Entry] | None = None
+) -> tuple[dict[int, Entry], int]:
     """The latest entry of each point, and how many of the file's bytes are whole lines.
 
     A crash can tear the last line, which is then left out. Damage before it is an error.
@@ -49,7 +52,7 @@ def read_journal(folder: Path, trim: Callable[[Entry], Entry] | None = None) -> 
                     break
                 try:
                     if line.strip():
-                        entry = Entry.model_validate_json(line)
+                        entry = entry_type.model_validate_json(line)
                         entries[entry.point] = trim(entry) if trim else entry
                 except ValidationError as error:
                     if error.errors()[0]["type"] == "json_invalid" and not file.read(1):

@@ -1,32 +1,38 @@
 """One testbed, for the length of a run. Ray runs this as an actor."""
 
+import logging
 import threading
 import time
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Self
 
 import grpc
 from threadpoolctl import threadpool_limits
 
-from underlay.analysis.point import Measured
-from underlay.config.experiment import AntennaMove
-from underlay.config.sweep import Point
-from underlay.config.testbed import Testbed
-from underlay.errors import RunError
+from underlay.config.cast import Cast
+from underlay.config.job import Job
+from underlay.config.paths import with_paths
+from underlay.config.plugins import PROCEDURES
+from underlay.config.sweep import SweepPoint
+from underlay.config.testbed import Air, Node, Testbed
+from underlay.emulation import AirControl, AirError, embedded_testbed
+from underlay.errors import ProcedureError, RunError
 from underlay.nodes.fleet import NodeError
 from underlay.nodes.lease import HEARTBEAT_S, Claim, TestbedBusyError
-from underlay.plan.planner import Planner
-from underlay.plan.procedure import procedure
-from underlay.plan.round import Round
-from underlay.running.embedded import emulated_testbed
 from underlay.running.engine import Engine
+from underlay.running.news import News, Outbox, Outcome
 from underlay.running.session import Session
-from underlay_emulator.control import AirControl, AirError
+from underlay.running.tally import Tally
+from underlay_phy import plugin_files
+from underlay_phy.plugin_files import PluginFile
+from underlay_proto.agent_settings import EmulatedRadioSettings
 from underlay_proto.limits import MAX_LEASE_S
 
+_REFUSED = (grpc.StatusCode.INVALID_ARGUMENT, grpc.StatusCode.FAILED_PRECONDITION)
 _AGENT_LOST = (
     grpc.StatusCode.UNAVAILABLE,
     grpc.StatusCode.DEADLINE_EXCEEDED,
@@ -44,12 +50,38 @@ class BenchOrder:
     antennas: dict[str, int]
     """Of each node that the run uses."""
     claim: Claim
-    channel_files: dict[Path, bytes] = field(default_factory=dict)
-    """Their contents, since an emulated testbed may be on a machine that cannot read them."""
+    procedure: str
+    plugin_files: list[PluginFile]
+    testbed_source: str
+    data_files: dict[Path, bytes] = field(default_factory=dict)
+    """The contents of the files that the settings name, for a bench on a machine that cannot read them."""
+
+    @classmethod
+    def of(cls, job: Job, claim: Claim) -> Self:
+        procedure = job.experiment.procedure
+        return cls(job.testbed, job.node_antennas(), claim, procedure, job.plugin_files, job.testbed_source)
+
+
+@contextmanager
+def emulated_testbed(antennas: Mapping[str, int], slowdown: float | None = None) -> Iterator[Testbed]:
+    """The testbed that a run starts for itself when it is given none."""
+    with embedded_testbed(antennas, slowdown) as (air_address, ports):
+        nodes = {
+            name: Node(port=port, radio=EmulatedRadioSettings(antennas=antennas[name]))
+            for name, port in ports.items()
+        }
+        yield Testbed(name="emulated", nodes=nodes, air=Air(address=air_address, slowdown=slowdown))
+
+
+def measure_here(job: Job) -> Iterator[Outcome]:
+    """Each point in turn on an emulated testbed in this process, with no folder. For tests and benchmarks."""
+    with closing(Bench(BenchOrder.of(job, Claim("this process")))) as bench:
+        bench.open()
+        yield from map(bench.measure, job.points)
 
 
 class Bench:
-    """`pulse`, `answer` and `close` are called while `open` or `measure` is at work."""
+    """`pulse`, `answer`, `wind_up` and `close` are called while `open` or `measure` is at work."""
 
     def __init__(self, order: BenchOrder) -> None:
         self._order = order
@@ -57,7 +89,8 @@ class Bench:
         self._owned = ExitStack()
         self._session: Session | None = None
         self._air: AirControl | None = None
-        self._question: str | None = None
+        self._engine: Engine | None = None
+        self._outbox = Outbox()
         self._answered = threading.Event()
         self._pulsed = threading.Event()
         self._halted = False
@@ -67,46 +100,54 @@ class Bench:
         """Take the lease, and return whether any radio is emulated."""
         # One thread keeps sums in one order, and so results the same whatever the machine's load.
         threadpool_limits(1)
+        plugin_files.provide(self._order.plugin_files)
+        # A point's options can be unpickled only once their class exists here.
+        PROCEDURES.class_of(self._order.procedure)
+        # So that what a plug-in logs at this level reaches the run's log.
+        root = logging.getLogger()
+        self._owned.callback(root.setLevel, root.level)
+        root.setLevel(min(root.level, logging.INFO))
         self._testbed = self._order.testbed or self._owned.enter_context(
             emulated_testbed(self._order.antennas)
         )
         if self._testbed.air:
             self._air = self._owned.enter_context(AirControl(self._testbed.air.address))
-        for path, content in self._order.channel_files.items():
+        for path, content in self._order.data_files.items():
             self._copies[path] = Path(self._owned.enter_context(TemporaryDirectory())) / path.name
             self._copies[path].write_bytes(content)
         self._emulated = self._connect(self._claim).emulated
         return self._emulated
 
-    def measure(
-        self, point: Point, plan: Callable[[Planner], Iterable[Round | AntennaMove]] = procedure
-    ) -> Measured:
+    def measure(self, point: SweepPoint) -> Outcome:
         """A point that cannot be measured comes back with its cause. Only losing the testbed raises."""
-        began_s, point = time.monotonic(), self._with_own_files(point)
-        retries: list[str] = []
+        point = replace(point, settings=with_paths(point.settings, lambda path: self._copies.get(path, path)))
+        cast = Cast.at(point.location, point.roles, self._order.testbed, self._order.testbed_source)
+        tally, failure, can_retry = Tally(point, self._emulated), "", True
         for tries_left in range(point.settings.measure.retries, -1, -1):
-            measured = Measured(point, self._emulated, retries=retries)
+            tally.start_again()
             try:
                 session = self._session or self._reconnect(point.settings.measure.agent_wait_s)
-                Engine(session, self._air, measured, self._ask).measure(plan)
+                self._engine = Engine(session, self._air, tally, cast, self._outbox, self._ask)
+                self._engine.measure()
             except TestbedBusyError:
                 raise
             except (RunError, AirError, ValueError) as error:
-                measured.failure = str(error)
-                if (
-                    isinstance(error, NodeError)
-                    and error.status in _AGENT_LOST
-                    and self._disconnect()
-                    and tries_left
-                ):
-                    retries.append(str(error))
+                status = error.status if isinstance(error, NodeError) else None
+                if status in _AGENT_LOST and self._disconnect() and tries_left:
+                    tally.retries.append(str(error))
                     continue
+                # In virtual time, the same seed brings the same fault.
+                recurs = status == grpc.StatusCode.ABORTED and cast.in_virtual_time
+                failure = str(error)
+                can_retry = not (
+                    recurs or status in _REFUSED or isinstance(error, ProcedureError | ValueError)
+                )
             break
-        measured.wall_s = time.monotonic() - began_s
-        return measured
+        self._outbox.checkpoint(None)
+        return tally.outcome(self._outbox.take(), failure, can_retry)
 
-    def pulse(self) -> str | None:
-        """Renew the lease, and return any question for the operator.
+    def pulse(self) -> News:
+        """Renew the lease, and return the news.
 
         The controller's own process calls this, so the radios fall silent if that freezes or dies.
         """
@@ -114,8 +155,13 @@ class Bench:
             with suppress(ValueError):  # The session closed just now.
                 session.lease.renew()
         self._pulsed.set()
-        question, self._question = self._question, None
-        return question
+        return self._outbox.take()
+
+    def wind_up(self) -> bool:
+        """Ask the point in hand to end early. Returns whether it is listening for that."""
+        if engine := self._engine:
+            engine.stopping = True
+        return bool(engine and engine.is_listening)
 
     def answer(self) -> None:
         self._answered.set()
@@ -126,16 +172,9 @@ class Bench:
         self._disconnect()
         self._owned.close()
 
-    def _with_own_files(self, point: Point) -> Point:
-        emulator = point.settings.emulator
-        if emulator.channels not in self._copies:
-            return point
-        emulator = emulator.model_copy(update={"channels": self._copies[emulator.channels]})
-        return replace(point, settings=point.settings.model_copy(update={"emulator": emulator}))
-
     def _ask(self, question: str) -> None:
         self._answered.clear()
-        self._question = question
+        self._outbox.ask(question)
         self._answered.wait()
 
     def _connect(self, claim: Claim) -> Session:
@@ -143,7 +182,31 @@ class Bench:
         if self._halted:
             self._disconnect()
             raise RunError("the run was stopped")
+        if fault := self._plugin_fault(session):
+            self._disconnect()
+            raise RunError(fault)
         return session
+
+    def _plugin_fault(self, session: Session) -> str | None:
+        """Why the agents would not run the code that the run records."""
+        remedy = f"list it under `plugins` in {self._order.testbed_source}, and run `underlay provision`"
+        if self._testbed.air:
+            remedy = (
+                f"list it under `plugins` in {self._order.testbed_source}, and start `underlay emulate` again"
+            )
+        for file in self._order.plugin_files:
+            name = file.path.name
+            held = {
+                node: agent.plugin_files[name]
+                for node, agent in session.agents.items()
+                if name in agent.plugin_files
+            }
+            for node in (node for node, sha256 in held.items() if sha256 != file.sha256):
+                return f"{node}: its copy of {name} differs from {file.path}; {remedy}"
+            # The procedure itself runs here.
+            if not held and name != getattr(plugin_files.file_of(self._order.procedure), "name", None):
+                return f"no node has the plug-in file {file.path}; {remedy}"
+        return None
 
     def _disconnect(self) -> bool:
         """Returns whether there was a session."""

@@ -1,10 +1,9 @@
-"""Hands points to Ray actors, one for each testbed, and their measurements to analysis tasks."""
+"""Hands points to Ray actors, one for each testbed."""
 
-from collections import Counter, deque
+import os
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field, replace
-from importlib import import_module
+from dataclasses import dataclass, replace
 from queue import SimpleQueue
 from typing import Any, Self
 
@@ -12,16 +11,15 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from underlay.analysis.point import Measured, analyse
-from underlay.config.sweep import Point
+from underlay.config.sweep import SweepPoint
 from underlay.errors import RunError, UnderlayError
-from underlay.results.captures import Capture
-from underlay.results.model import Entry
 from underlay.running.bench import LEASE_EXPIRY_S, Bench, BenchOrder
 from underlay.running.heartbeat import heartbeat
-from underlay.running.operator import Operator
-
-Outcome = tuple[Entry, list[Capture]]
+from underlay.running.news import News, Outcome
+from underlay.running.ray_runtime import USERS_HOME
+from underlay.running.sweep import Sweep
+from underlay.running.tally import Tally
+from underlay_phy.registry import PluginError
 
 _POLL_S = 0.1
 _CLOSE_TIMEOUT_S = 3.0
@@ -35,14 +33,17 @@ class BenchActor:
 
     def open(self, order: BenchOrder) -> bool:
         self.close()
+        # Ray has started by now, and no longer needs a home of its own.
+        if home := os.environ.get(USERS_HOME):
+            os.environ["HOME"] = home
         self._bench = Bench(order)
         return self._bench.open()
 
-    def measure(self, point: Point) -> Measured | None:
+    def measure(self, point: SweepPoint) -> Outcome | None:
         return self._bench.measure(point) if self._bench else None
 
-    def pulse(self) -> str | None:
-        return self._bench.pulse() if self._bench else None
+    def pulse(self) -> News:
+        return self._bench.pulse() if self._bench else News()
 
     def answer(self) -> None:
         if self._bench:
@@ -54,13 +55,6 @@ class BenchActor:
 
 
 _actor: Any = ray.remote(BenchActor)
-_analyse: Any = ray.remote(num_cpus=0)(analyse)
-
-
-@ray.remote(num_cpus=0)
-def _start_analysis_worker() -> None:
-    """So that its imports are done by the time of the first point."""
-    import_module(analyse.__module__)
 
 
 @dataclass
@@ -68,34 +62,19 @@ class _Worker:
     actor: Any
     awaited: Any = None
     """The result of opening the bench, or of the point in hand."""
-    point: Point | None = None
-
-
-@dataclass
-class Sweep:
-    """One run's points, on their way through the benches."""
-
-    order: BenchOrder
-    waiting: deque[Point]
-    operator: Operator
-    emulated: bool | None = None
-    """Known once a testbed is open."""
-    location: int | None = None
-    deaths: Counter[int | None] = field(default_factory=Counter)
-    """Of actors, by the point that they held."""
+    point: SweepPoint | None = None
 
 
 class Dispatcher:
     def __init__(self) -> None:
         self._workers: list[_Worker] = []
-        self._questions: SimpleQueue[tuple[Any, str]] = SimpleQueue()
+        self._news: SimpleQueue[tuple[Any, News]] = SimpleQueue()
         self._pulses: dict[Any, Any] = {}
         """The actor that each unanswered heartbeat went to."""
         self._beating = ExitStack()
 
     def __enter__(self) -> Self:
         self._beating.enter_context(heartbeat(self._beat))
-        self._starting = _start_analysis_worker.remote()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -112,9 +91,9 @@ class Dispatcher:
             while sweep.waiting or any(worker.point for worker in self._workers):
                 for idle in [each for each in self._workers if each.awaited is None][: len(sweep.waiting)]:
                     self._assign(idle, sweep)
-                yield from self._settle(self._next_ready(sweep.operator), sweep)
+                yield from self._settle(self._next_ready(sweep), sweep)
         finally:
-            if sweep.order.testbed or sweep.order.channel_files:
+            if sweep.order.testbed or sweep.order.data_files:
                 with suppress(RayError):
                     ray.get(
                         [worker.actor.close.remote() for worker in self._workers], timeout=_CLOSE_TIMEOUT_S
@@ -136,19 +115,15 @@ class Dispatcher:
             ray.kill(worker.actor)
 
     def _assign(self, worker: _Worker, sweep: Sweep) -> None:
-        point, testbed = sweep.waiting.popleft(), sweep.order.testbed
-        if testbed and point.location != sweep.location and point.location in testbed.locations:
-            sweep.operator.go_to(point.location, testbed.locations[point.location])
-            sweep.location = point.location
+        point = sweep.next_point()
         worker.point, worker.awaited = point, worker.actor.measure.remote(point)
 
-    def _next_ready(self, operator: Operator) -> _Worker:
+    def _next_ready(self, sweep: Sweep) -> _Worker:
         while True:
-            operator.check()
-            if not self._questions.empty():
-                actor, question = self._questions.get()
-                operator.ask(question)
-                actor.answer.remote()
+            sweep.operator.check()
+            while not self._news.empty():
+                actor, news = self._news.get()
+                sweep.attend(news, actor.answer.remote)
             busy = {worker.awaited: worker for worker in self._workers if worker.awaited}
             if ready := ray.wait(list(busy), timeout=_POLL_S)[0]:
                 return busy[ready[0]]
@@ -157,12 +132,13 @@ class Dispatcher:
         point, awaited = worker.point, worker.awaited
         worker.point = worker.awaited = None
         try:
-            # One analysis at a time: each takes milliseconds, and a second worker takes seconds to start.
-            outcome = ray.get(_analyse.remote(awaited) if point else awaited)
+            outcome = ray.get(awaited)
         except RayError as error:
             if isinstance(error, RayTaskError) and not isinstance(error.cause, RayError):
                 raise (
-                    RunError(str(error.cause)) if isinstance(error.cause, UnderlayError) else error
+                    RunError(str(error.cause))
+                    if isinstance(error.cause, UnderlayError | PluginError)
+                    else error
                 ) from None
             yield from self._replace(worker, point, sweep)
             return
@@ -172,7 +148,7 @@ class Dispatcher:
             sweep.emulated = outcome
             sweep.deaths.pop(None, None)
 
-    def _replace(self, worker: _Worker, point: Point | None, sweep: Sweep) -> Iterator[Outcome]:
+    def _replace(self, worker: _Worker, point: SweepPoint | None, sweep: Sweep) -> Iterator[Outcome]:
         """After the death of an actor, or of the machine that it ran on."""
         sweep.operator.check()
         ray.kill(worker.actor)
@@ -192,17 +168,14 @@ class Dispatcher:
         elif sweep.deaths[key] < _MOST_DEATHS:
             sweep.waiting.appendleft(point)
         else:
-            yield analyse(
-                Measured(point, bool(sweep.emulated), failure=f"its actor died {_MOST_DEATHS} times")
-            )
+            yield Tally(point, bool(sweep.emulated)).outcome(News(), f"its actor died {_MOST_DEATHS} times")
 
     def _beat(self) -> None:
         pulses = self._pulses
         for done in ray.wait(list(pulses), num_returns=len(pulses), timeout=0)[0] if pulses else ():
             actor = pulses.pop(done)
             with suppress(RayError):
-                if question := ray.get(done):
-                    self._questions.put((actor, question))
+                self._news.put((actor, ray.get(done)))
         # One at a time to each actor: a backlog would renew the lease after this process had gone.
         for actor in {worker.actor for worker in self._workers.copy()} - set(pulses.values()):
             pulses[actor.pulse.remote()] = actor

@@ -16,6 +16,8 @@ import psutil
 from underlay.errors import RunError
 from underlay.running.reaper import end, reaping
 
+USERS_HOME = "UNDERLAY_USERS_HOME"
+"""The variable that gives Ray's workers the home folder which Ray itself must not see."""
 # Read when Ray is imported.
 _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -33,8 +35,8 @@ _LOCAL = {
     "RAY_agent_register_timeout_ms": "300000",
     # Ray would run its workers at a low priority, and one of them passes the heartbeats on.
     "RAY_worker_niceness": "0",
-    # An idle analysis worker would be ended, and its successor would import everything again.
-    "RAY_idle_worker_killing_time_threshold_ms": "3600000",
+    # No Python file in the working folder may shadow a library in Ray's processes.
+    "PYTHONSAFEPATH": "1",
     "OMP_NUM_THREADS": "1",
 }
 # Ray's sockets lie under its folder, and a socket's path may have 107 bytes.
@@ -61,6 +63,13 @@ def _environment(changes: dict[str, str]) -> Iterator[None]:
 def _init(**options: Any) -> None:
     import ray
     from ray._private import node, utils
+    from ray.job_config import JobConfig
+
+    class Isolated(JobConfig):
+        def _serialize(self) -> Any:
+            # Ray would put the working folder, and the script's, first on each worker's path.
+            self._py_driver_sys_path = []
+            return super()._serialize()
 
     # Ray's SIGTERM handler would raise SystemExit at any point of its start, where that can be lost.
     # The three processes serve only a shared cluster, and would double the cost of starting.
@@ -70,7 +79,15 @@ def _init(**options: Any) -> None:
         for owner, name in unwanted:
             restore.callback(setattr, owner, name, getattr(owner, name))
             setattr(owner, name, lambda *_, **__: None)
-        ray.init(log_to_driver=False, logging_level=logging.ERROR, **options)
+        ray.init(log_to_driver=False, logging_level=logging.ERROR, job_config=Isolated(), **options)
+
+
+def _read_settings_again() -> None:
+    """If the user imported Ray first, it has read its switches already, and would leave loopback."""
+    from ray._private import ray_constants
+
+    ray_constants.ENABLE_RAY_CLUSTER = False
+    ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
 
 
 def _end(processes: list[psutil.Process]) -> None:
@@ -86,14 +103,16 @@ def _local(cpus: int) -> Iterator[None]:
         (Path(home) / "ray_bootstrap_config.yaml").write_text("{}")
         private = {
             "HOME": home,
+            USERS_HOME: (users_home := os.path.expanduser("~")),  # noqa: PTH111 (pathlib raises without a home)
             "RAY_AUTH_TOKEN": _TOKEN,
-            "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache")),
+            "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", f"{users_home}/.cache"),
             "PYTHONUSERBASE": site.getuserbase(),
         }
         earlier = set(psutil.Process().children())
         with _environment(_QUIET | _LOCAL | private):
             import ray
 
+            _read_settings_again()
             try:
                 _init(
                     address="local",

@@ -1,6 +1,7 @@
 """Starting a run, resuming one, and recording how it ended."""
 
 import getpass
+import logging
 import os
 import platform
 import re
@@ -9,7 +10,7 @@ import socket
 from collections import deque
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -18,22 +19,32 @@ from typing import Any
 from pydantic_core import to_json
 
 from underlay.config.document import Document
+from underlay.config.hooks import call_hook
 from underlay.config.job import Job, job_from
-from underlay.config.sweep import Point
+from underlay.config.paths import paths_in
+from underlay.config.plugins import PROCEDURES
+from underlay.config.sweep import SweepPoint
 from underlay.config.testbed import Testbed
 from underlay.config.validation import validate
-from underlay.errors import RunError, UnderlayError
+from underlay.errors import InputError, RunError, UnderlayError
 from underlay.nodes.lease import Claim
 from underlay.results.folder import ResultsFolder
-from underlay.results.model import Entry, RunRecord
+from underlay.results.loading import load
+from underlay.results.model import Entry, Figure, RunRecord
 from underlay.results.reading import RECORD
 from underlay.running.bench import BenchOrder
+from underlay.running.in_process import run_in_process
 from underlay.running.interrupts import InterruptedRunError
+from underlay.running.news import News
 from underlay.running.operator import Operator
+from underlay.running.provenance import code_of
+from underlay.running.run_log import logging_into
 from underlay.running.runner import Runner
+from underlay.running.sweep import Sweep
 from underlay.text import printable
 
 _PACKAGES = ("underlay", "numpy", "scipy", "numba", "grpcio", "ray")
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -43,6 +54,13 @@ class RunOptions:
     take_over: bool = False
     runner: Runner | None = None
     """One that several runs share. By default each has its own."""
+    in_process: bool = False
+
+    def __post_init__(self) -> None:
+        if self.in_process and self.ray_address:
+            raise InputError(
+                "--in-process uses no Ray, so it cannot join a cluster; leave out one of the two"
+            )
 
 
 class Observer:
@@ -52,8 +70,11 @@ class Observer:
 
     def measured(self, entry: Entry) -> None: ...
 
+    def published(self, figures: dict[str, Any]) -> None: ...
+
     def say(self, text: str) -> None:
-        print(text, flush=True)
+        with suppress(OSError, UnicodeError):
+            print(text, flush=True)
 
 
 def _default_folder(name: str) -> Path:
@@ -74,6 +95,7 @@ def start_run(
         software={"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
         experiment=job.resolved_experiment(),
         testbed=job.testbed.model_dump(mode="json") if job.testbed else None,
+        **code_of(job),
     )
     with (
         _runner(job, options) as runner,
@@ -88,10 +110,22 @@ def resume_run(path: Path, options: RunOptions, observer: Observer) -> ResultsFo
     with ResultsFolder.reopen(path) as folder:
         record, source = folder.record, str(path / RECORD)
         testbed = validate(Testbed, Document(source, record.testbed)) if record.testbed else None
-        job = job_from(Document(source, record.experiment), path, testbed, source)
+        paths = {Path(each).name: Path(each) for each in record.plugin_paths}
+        job = job_from(Document(source, record.experiment), path, testbed, source, paths)
+        _note_the_code(folder, job, observer)
         with _runner(job, options) as runner:
             _finish(_Run(job, folder, options, observer, runner), is_new=False)
     return folder
+
+
+def _note_the_code(folder: ResultsFolder, job: Job, observer: Observer) -> None:
+    """Mending a procedure and resuming is allowed, but the record then shows that the code changed."""
+    record, code = folder.record, code_of(job)
+    changed = [name for name, now in code["plugins"].items() if record.plugins.get(name, now) != now]
+    if changed and any(entry.status == "ok" for entry in folder.entries.values()):
+        observer.say(printable(f"{', '.join(changed)} changed since the finished points were measured."))
+        code["plugins_before"] = [*record.plugins_before, record.plugins]
+    folder.save(**code | {"plugins": record.plugins | code["plugins"]})
 
 
 def _runner(job: Job, options: RunOptions) -> AbstractContextManager[Runner]:
@@ -107,50 +141,100 @@ class _Run:
     observer: Observer
     runner: Runner
     opened: bool = False
+    finished: set[int] = field(default_factory=set)
 
-    def measure(self, points: list[Point]) -> None:
-        dispatcher = self.runner.dispatcher()
-
-        from underlay.running.dispatch import Sweep
-
-        paths = {point.settings.emulator.channels for point in points} if self.options.ray_address else set()
-        files = {path: path.read_bytes() for path in paths if path and not self.job.testbed}
-        order = BenchOrder(
-            self.job.testbed, self.job.node_antennas(), claim_for(self.job, self.options), files
+    def measure(self, points: list[SweepPoint]) -> None:
+        order = BenchOrder.of(self.job, claim_for(self.job, self.options))
+        if self.options.ray_address and not self.job.testbed:
+            paths = {path for point in points for path in paths_in(point.settings)}
+            order.data_files.update({path: path.read_bytes() for path in paths if path.is_file()})
+        sweep = Sweep(
+            order, deque(points), Operator(self.observer.say, self.runner.interrupts.check), self._hear
         )
-        sweep = Sweep(order, deque(points), Operator(self.observer.say, self.runner.interrupts.check))
+        outcomes = run_in_process(sweep) if self.options.in_process else self.runner.dispatcher().run(sweep)
         try:
-            with closing(dispatcher.run(sweep)) as outcomes:
-                for entry, captures in outcomes:
-                    if sweep.emulated and not self.folder.record.emulated:
-                        self.folder.save(emulated=True)
-                    self.folder.add(entry, captures)
+            with closing(outcomes):
+                for outcome in outcomes:
+                    self._hear(outcome.news)
+                    entry, record = outcome.entry, self.folder.record
+                    if (
+                        sweep.emulated and not record.emulated
+                    ) or outcome.plugins.keys() - record.plugins.keys():
+                        emulated = bool(sweep.emulated) or record.emulated
+                        self.folder.save(emulated=emulated, plugins=outcome.plugins | record.plugins)
+                    self.folder.add(entry, outcome.captures)
+                    self.finished.add(entry.point)
+                    _log_entry(entry)
                     self.observer.measured(entry)
         finally:
             self.opened = sweep.emulated is not None
+
+    def conclude(self) -> None:
+        """Let the procedure add its figures and its files. The points are safe, whatever it does."""
+        name = self.job.experiment.procedure
+        if not any(hasattr(PROCEDURES.class_of(name), hook) for hook in ("figures", "finish")):
+            return
+        results = load(self.folder.path)
+        try:
+            rows = [row for row in results if row["status"] == "ok"]
+            figures = (call_hook(name, "figures", rows) or []) if rows else []
+            if not isinstance(figures, list) or not all(isinstance(each, Figure) for each in figures):
+                raise InputError(f"`figures` of {name} must yield Figure objects")
+            self.folder.save(figures=figures)
+            call_hook(name, "finish", results)
+        except InputError as error:
+            raise RunError(str(error)) from None
+
+    def _hear(self, news: News) -> None:
+        for line in news.log:
+            log.info("%s", line)
+        for figures in news.published:
+            self.observer.published(figures)
+        # A heartbeat can come in after the point's own outcome.
+        if news.checkpoint and news.checkpoint.point not in self.finished:
+            self.folder.add(news.checkpoint)
+
+
+def _log_entry(entry: Entry) -> None:
+    for cause in entry.retries:
+        log.warning("point %d was retried: %s", entry.point, cause)
+    if entry.status == "ok":
+        log.info("point %d is done, after %g s", entry.point, entry.wall_s)
+    else:
+        log.error("point %d failed: %s", entry.point, entry.rows[0]["note"])
 
 
 def _finish(run: _Run, is_new: bool) -> None:
     folder = run.folder
     done = {index for index, entry in folder.entries.items() if entry.status == "ok"}
-    try:
-        folder.save(ended="running", cause="")
-        run.observer.started(folder, len(done))
-        if points := [point for point in run.job.points if point.index not in done]:
-            run.measure(points)
-        failed = any(entry.status == "failed" for entry in folder.entries.values())
-        folder.save(ended="failed points" if failed else "done")
-    except Exception as error:
-        interrupted = isinstance(error, InterruptedRunError)
-        if is_new and not run.opened and not interrupted:
-            folder.discard()
+    with logging_into(folder.path):
+        try:
+            folder.save(ended="running", cause="")
+            log.info(
+                "%s: %d of %d points to measure",
+                folder.record.experiment["name"],
+                folder.record.points - len(done),
+                folder.record.points,
+            )
+            run.observer.started(folder, len(done))
+            if points := [point for point in run.job.points if point.index not in done]:
+                run.measure(points)
+            run.opened = True
+            run.conclude()
+            failed = any(entry.status == "failed" for entry in folder.entries.values())
+            folder.save(ended="failed points" if failed else "done")
+        except Exception as error:
+            interrupted = isinstance(error, InterruptedRunError)
+            log.error("the run ended early: %s", error, exc_info=not isinstance(error, UnderlayError))
+            if is_new and not run.opened and not interrupted:
+                folder.discard()
+                raise
+            with suppress(RunError):
+                folder.save(ended="interrupted" if interrupted else "error", cause=str(error))
+            if isinstance(error, UnderlayError):
+                kept = f"{len(folder.entries)} of {folder.record.points} points are kept"
+                error.args = (f"{error}\n{kept}. To continue: {resume_command(folder.path)}",)
             raise
-        with suppress(RunError):
-            folder.save(ended="interrupted" if interrupted else "error", cause=str(error))
-        if isinstance(error, UnderlayError):
-            kept = f"{len(folder.entries)} of {folder.record.points} points are kept"
-            error.args = (f"{error}\n{kept}. To continue: {resume_command(folder.path)}",)
-        raise
 
 
 def command_line(
@@ -158,9 +242,16 @@ def command_line(
 ) -> list[str]:
     """The command that does what a call from Python did."""
     sets = [
-        word for key, value in overrides.items() for word in ("--set", f"{key}={to_json(value).decode()}")
+        word
+        for key, value in overrides.items()
+        for word in ("--set", f"{key}={to_json(value, fallback=_as_plain).decode()}")
     ]
     return ["underlay", "run", str(experiment), *(["--testbed", str(testbed)] if testbed else []), *sets]
+
+
+def _as_plain(value: Any) -> Any:
+    """NumPy's values, and any other sequence."""
+    return value.tolist() if hasattr(value, "tolist") else list(value)
 
 
 def resume_command(path: Path) -> str:

@@ -6,7 +6,7 @@ from tests.measuring import rows
 from underlay.config.experiment import Experiment
 from underlay.config.job import load_job
 from underlay.errors import InputError
-from underlay.plan.network import directions, explain
+from underlay.sharing.network import directions, explain
 
 
 @given(primaries=st.integers(1, 4), spare=st.integers(1, 4), links=st.integers(1, 16))

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from tests.measuring import mean, measure, raw, rows
-from underlay.analysis.point import analyse
-from underlay.analysis.published import PUBLISHED
 from underlay.recordings import read_recording
+from underlay.sharing.analysis.point import analyse
+from underlay.sharing.published import PUBLISHED
 from underlay_phy import decode
 
 SHORT = {"measure__burst_s": 0.005, "primary__waveform": "cdma"}

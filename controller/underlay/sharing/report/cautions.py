@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from underlay.analysis.harm import TOLERATED_EXCESS_DB
+from underlay.sharing.harm import TOLERATED_EXCESS_DB
 from underlay.report.runs import Run, Sample, grouped, one_per_point, samples_of
 from underlay.report.wording import counted, number
 from underlay.sharing.report.metrics import SIR

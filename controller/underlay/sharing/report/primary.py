@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from underlay.analysis.harm import TOLERATED_PDR_FALL
+from underlay.sharing.harm import TOLERATED_PDR_FALL
 from underlay.report.metrics import Metric
 from underlay.report.origin import Answer, Tone
 from underlay.report.runs import Sample, grouped, one_per_point

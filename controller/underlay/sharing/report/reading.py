@@ -8,6 +8,7 @@ from underlay.report.runs import COLUMN, Run, labelled
 from underlay.report.wording import Vocabulary
 from underlay.results.model import Entry
 from underlay.results.reading import RECORD, read_journal, read_record
+from underlay.sharing.columns import SharingEntry
 
 LINK = COLUMN + "link"
 VOCABULARY = Vocabulary(
@@ -72,7 +73,7 @@ def read_run(folder: Path) -> Run:
             entry.detail.spectra, entry.detail.constellations, entry.detail.timeline = {}, {}, []
         return entry
 
-    entries, _ = read_journal(folder, trim)
+    entries, _ = read_journal(folder, SharingEntry, trim)
     return Run(folder, record, list(entries.values()), VOCABULARY, (LINK,))
 
 

@@ -5,13 +5,13 @@ from typing import Any
 
 from matplotlib.patches import Patch
 
-from underlay.analysis.links import mean_power_db
+from underlay.sharing.analysis.levels import mean_power_db
 from underlay.intervals import percent_of
 from underlay.report.canvas import COLOURS, GREY, MARKERS, Plot
 from underlay.report.runs import Sample, grouped, one_per_point
 from underlay.report.sweeps import mark_of
 from underlay.report.wording import capitalised
-from underlay.results.model import PrimaryRecord, TimelineStep
+from underlay.sharing.columns import PrimaryRecord, TimelineStep
 from underlay.sharing.report.stages import Stage, delivery_of, stages
 
 _STAGES: dict[Stage, tuple[str, int]] = {

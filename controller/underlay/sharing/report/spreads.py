@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from underlay.analysis.published import PUBLISHED, SAMPLE_RATE_HZ, Spread
+from underlay.sharing.published import PUBLISHED, SAMPLE_RATE_HZ, Spread
 from underlay.report.factors import factors_of, split
 from underlay.report.runs import Sample
 from underlay.report.tables import Line

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from underlay.intervals import Estimate, fall_of, share_of
 from underlay.report.runs import Sample, grouped, one_per_point
-from underlay.results.model import PrimaryRecord
+from underlay.sharing.columns import PrimaryRecord
 
 Stage = Literal["alone", "shared", "moved"]
 

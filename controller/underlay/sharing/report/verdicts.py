@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from underlay.analysis.harm import Verdict, judge
-from underlay.analysis.links import mean_power_db
+from underlay.sharing.harm import Verdict, judge
+from underlay.sharing.analysis.levels import mean_power_db
 from underlay.report.runs import Sample
 from underlay.sharing.report.stages import delivery_of, stages
 

@@ -5,10 +5,10 @@ from statistics import fmean
 
 import numpy as np
 
-from underlay.analysis import published as paper
 from underlay.errors import InputError
 from underlay.report.runs import Sample, grouped
 from underlay.results.loading import Captures
+from underlay.sharing import published as paper
 from underlay.sharing.report import metrics as m
 from underlay.sharing.report.stages import Stage, delivery_of
 from underlay.sharing.reproduction.comparison import Comparison

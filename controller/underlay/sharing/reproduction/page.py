@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from string import ascii_lowercase
 
-from underlay.analysis.published import PUBLISHED
 from underlay.report.factors import factors_of, split
 from underlay.report.origin import ORIGIN, origin_answer
 from underlay.report.page import page_in
@@ -14,6 +13,7 @@ from underlay.report.runs import Run, Sample
 from underlay.report.tables import Line
 from underlay.report.wording import capitalised
 from underlay.results.reading import RECORD
+from underlay.sharing.published import PUBLISHED
 from underlay.sharing.report import metrics as m
 from underlay.sharing.report.answers import GAIN, HARM, with_gaps
 from underlay.sharing.report.primary import primary_answer

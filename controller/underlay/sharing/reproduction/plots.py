@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from statistics import fmean
 
-from underlay.analysis.published import PILOTS_TO_CONVERGE
 from underlay.report.canvas import GREY, Plot
 from underlay.report.factors import factors_of, split
 from underlay.report.metrics import Metric
 from underlay.report.runs import grouped
 from underlay.report.sweeps import Layout, layouts_for
+from underlay.sharing.published import PILOTS_TO_CONVERGE
 from underlay.sharing.report import metrics as m
 from underlay.sharing.report.room import room_plots
 from underlay.sharing.report.rounds import move_plots, over_time_plots, stream_plots, timeline_plots

@@ -66,10 +66,13 @@ class DescribeResponse(_message.Message):
     RADIO_FAULT_FIELD_NUMBER: _builtins.int
     LEASE_FIELD_NUMBER: _builtins.int
     PLUGIN_FILES_FIELD_NUMBER: _builtins.int
+    KEEPS_PLUGIN_OUTPUT_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     protocol_version: _builtins.int
     software_version: _builtins.str
     radio_fault: _builtins.str
+    keeps_plugin_output: _builtins.bool
+    """False for an agent that lacks ReadPluginOutput."""
     @_builtins.property
     def radio(self) -> _radio_pb2.RadioInfo:
         """Unset while the radio cannot be opened."""
@@ -92,10 +95,11 @@ class DescribeResponse(_message.Message):
         radio_fault: _builtins.str = ...,
         lease: Global___LeaseInfo | None = ...,
         plugin_files: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        keeps_plugin_output: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["lease", b"lease", "radio", b"radio"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["lease", b"lease", "name", b"name", "plugin_files", b"plugin_files", "protocol_version", b"protocol_version", "radio", b"radio", "radio_fault", b"radio_fault", "software_version", b"software_version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["keeps_plugin_output", b"keeps_plugin_output", "lease", b"lease", "name", b"name", "plugin_files", b"plugin_files", "protocol_version", b"protocol_version", "radio", b"radio", "radio_fault", b"radio_fault", "software_version", b"software_version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from underlay.analysis.harm import judge
+from underlay.sharing.harm import judge
 from underlay.config.job import load_job
 from underlay.results.folder import ResultsFolder
 from underlay.results.model import Detail, Entry, Row, RunRecord

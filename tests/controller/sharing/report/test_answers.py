@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tests.controller.sharing.report.folders import OLD, made_up
-from underlay.results.model import PrimaryRecord, Row
+from underlay.sharing.columns import PrimaryRecord, Row
 from underlay.sharing.report.answers import answers
 from underlay.sharing.report.cautions import cautions
 from underlay.sharing.report.metrics import BETA_RX

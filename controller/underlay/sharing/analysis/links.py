@@ -1,16 +1,14 @@
 """The figures of each secondary link, and of the primaries that it shared with."""
 
-import math
-from collections.abc import Iterable
 from statistics import fmean
 from typing import Any
 
-from underlay.analysis.leak import Leak
-from underlay.analysis.levels import above, powers, to_db
-from underlay.analysis.published import throughput_mbps
-from underlay.config.experiment import Experiment
-from underlay.plan.network import Direction, Flow, directions
-from underlay.plan.round import Kind, Round
+from underlay.sharing.analysis.leak import Leak
+from underlay.sharing.analysis.levels import above, mean_power_db, to_db
+from underlay.sharing.network import Direction, Flow, directions
+from underlay.sharing.published import throughput_mbps
+from underlay.sharing.rounds import LeakRound, PointRounds, TrafficRound
+from underlay.sharing.settings import SharingSettings
 from underlay_phy.wifi import FCS_BYTES, frame_samples
 from underlay_proto.clock import NS_PER_S, samples_in
 
@@ -21,18 +19,7 @@ _SUMMED = ("throughput_mbps", "goodput_mbps", "frames", "frames_found", "deliver
 _LEAST_FOUND_SHARE = 0.9
 
 
-def mean_power_db(levels_db: Iterable[float | None]) -> float | None:
-    known = [
-        10 ** (level_db / 10) for level_db in levels_db if level_db is not None and math.isfinite(level_db)
-    ]
-    return to_db(fmean(known)) if known else None
-
-
-def _rounds_of(rounds: list[Round], kind: Kind, flow: Flow) -> list[Round]:
-    return [each for each in rounds if each.kind == kind and flow in each.flows]
-
-
-def _leak_figures(rounds: list[Round], settings: Experiment) -> Figures:
+def _leak_figures(rounds: list[LeakRound], settings: SharingSettings) -> Figures:
     """Of the shallowest of the sender's beams, each in its last round."""
     leaks = [Leak.of(last, settings) for last in {each.direction: each for each in rounds}.values()]
     leak = min(
@@ -48,28 +35,29 @@ def _leak_figures(rounds: list[Round], settings: Experiment) -> Figures:
     }
 
 
-def _level_figures(alone: Round, primary_alone: Round, flow: Flow, settings: Experiment) -> Figures:
+def _level_figures(
+    alone: TrafficRound, primary_alone: TrafficRound, flow: Flow, settings: SharingSettings
+) -> Figures:
     """Signal, interference and noise at the receiver, in the secondary's band."""
-    secondary = settings.secondary
-    frames = alone.results[flow.sender, "frames"].frames_sent.frames
+    secondary, frames, receiving = settings.secondary, alone.sent(flow).frames, alone.receiving[flow]
     if not frames:
         return {}
     bandwidth_hz = _OCCUPIED_SHARE * secondary.sample_rate_hz
-    noise = powers(primary_alone, flow.receiver, "noise", bandwidth_hz)
-    interference = above(powers(primary_alone, flow.receiver, "interference", bandwidth_hz), noise)
-    captured = samples_in(alone.step(flow.receiver, "frames").duration_ns, secondary.sample_rate_hz)
+    noise = primary_alone.noise[flow].power(bandwidth_hz)
+    interference = above(primary_alone.interference[flow].power(bandwidth_hz), noise)
+    captured = samples_in(receiving.step.duration_ns, secondary.sample_rate_hz)
     duty = frames * frame_samples(secondary.frame_bytes, secondary.rate_mbps) / captured
-    signal = above(powers(alone, flow.receiver, "frames", bandwidth_hz), noise) / duty
+    signal = above(receiving.power(bandwidth_hz), noise) / duty
     return {
         "sir_db": to_db(max(signal / interference)),
         "snr_db": to_db(signal.sum() / noise.sum()),
-        "evm_alone_db": mean_power_db(alone.results[flow.receiver, "frames"].frames_received.evm_db),
+        "evm_alone_db": mean_power_db(receiving.evm_db),
     }
 
 
-def _shared_figures(shared: list[Round], flow: Flow, turns: int, settings: Experiment) -> Figures:
-    sent = [each.sent_by(flow.sender) for each in shared]
-    received = [each.results[flow.receiver, "frames"].frames_received for each in shared]
+def _shared_figures(shared: list[TrafficRound], flow: Flow, turns: int, settings: SharingSettings) -> Figures:
+    sent = [each.sent(flow) for each in shared]
+    received = [each.receiving[flow] for each in shared]
     silences = [outcome.silent_because for outcome in sent if outcome.silent_because]
     delivered = sum(outcome.delivered for outcome in received)
     evm_db = mean_power_db(level_db for outcome in received for level_db in outcome.evm_db)
@@ -84,34 +72,33 @@ def _shared_figures(shared: list[Round], flow: Flow, turns: int, settings: Exper
         "frames": sum(outcome.frames for outcome in sent),
         "frames_found": sum(len(got.evm_db) for got, own in zip(received, sent, strict=True) if own.frames),
         "delivered": delivered,
-        "power_dbm": shared[0].powers_dbm[flow.sender],
+        "power_dbm": shared[0].powers_dbm[flow],
         "silent_s": burst_s * len(silences),
         "note": f"{flow.sender} was silent: {silences[0]}" if silences else None,
     }
 
 
-def _episode_figures(shared: list[Round], flow: Flow, settings: Experiment) -> Figures:
+def _episode_figures(shared: list[TrafficRound], flow: Flow, settings: SharingSettings) -> Figures:
     figures = _shared_figures(shared, flow, 1, settings)
     bits = 8 * figures["delivered"] * settings.secondary.frame_bytes
     return figures | {
         "throughput_mbps": None,
         "goodput_mbps": 1e-6 * bits / (settings.measure.episode_s * len(shared)),
-        "silent_s": sum(each.sent_by(flow.sender).silent_ns for each in shared) / NS_PER_S,
+        "silent_s": sum(each.sent(flow).silent_ns for each in shared) / NS_PER_S,
     }
 
 
-def _flow_figures(rounds: list[Round], direction: Direction, flow: Flow, settings: Experiment) -> Figures:
-    figures = _leak_figures(_rounds_of(rounds, "leak", flow), settings)
-    shared = _rounds_of(rounds, "shared", flow)
+def _flow_figures(
+    rounds: PointRounds, direction: Direction, flow: Flow, settings: SharingSettings
+) -> Figures:
+    figures = _leak_figures([each for each in rounds.leaks if each.flow == flow], settings)
+    shared = [each for each in rounds.shared if flow in each.receiving]
     if settings.primary.traffic:
         figures |= _episode_figures(shared, flow, settings)
     else:
-        primary_alone = next(
-            each for each in rounds if each.kind == "primary alone" and each.direction == direction
-        )
-        figures |= _level_figures(
-            _rounds_of(rounds, "secondary alone", flow)[0], primary_alone, flow, settings
-        )
+        primary_alone = next(each for each in rounds.primary_alone if flow in each.noise)
+        alone = next(each for each in rounds.secondary_alone if flow in each.receiving)
+        figures |= _level_figures(alone, primary_alone, flow, settings)
         figures |= _shared_figures(shared, flow, len(direction.groups), settings)
     if figures["evm_db"] is not None and "sir_db" in figures:
         figures["beta_rx_db"] = -figures["evm_db"] - figures["sir_db"]
@@ -128,7 +115,7 @@ def _pooled(column: str, values: list[Any]) -> Any:
     return any(values) if isinstance(values[0], bool) else fmean(values)
 
 
-def link_figures(rounds: list[Round], link: int, settings: Experiment) -> Figures:
+def link_figures(rounds: PointRounds, link: int, settings: SharingSettings) -> Figures:
     flows = [
         _flow_figures(rounds, direction, flow, settings)
         for direction in directions(settings)
@@ -150,13 +137,8 @@ def link_figures(rounds: list[Round], link: int, settings: Experiment) -> Figure
     }
 
 
-def _air_time_s(rounds: list[Round], settings: Experiment) -> float:
+def _air_time_s(rounds: PointRounds, settings: SharingSettings) -> float:
     """Of all the shared rounds, with calibration and sounding charged once in each interval."""
-    sharing_ns = sum(
-        max(step.offset_ns + step.duration_ns for step in each.steps[flow.receiver])
-        for each in rounds
-        if each.kind == "shared"
-        for flow in each.flows[:1]
-    )
-    upkeep_ns = sum(each.duration_ns for each in rounds if each.kind in ("calibrate", "sound"))
-    return sharing_ns / NS_PER_S * (1 + upkeep_ns / NS_PER_S / settings.secondary.calibration_interval_s)
+    sharing_s = sum(max(step.end_s for step in each.receiving.values()) for each in rounds.shared)
+    upkeep_s = sum(each.duration_s for each in rounds.upkeep)
+    return sharing_s * (1 + upkeep_s / settings.secondary.calibration_interval_s)

@@ -6,10 +6,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from underlay.analysis.levels import RESOLUTION, above, powers, spectra, to_db
-from underlay.config.experiment import Experiment
-from underlay.plan.round import Round
-from underlay_phy.primaries import PRIMARIES
+from underlay.sharing.analysis.levels import RESOLUTION, above, to_db
+from underlay.sharing.rounds import LeakRound
+from underlay.sharing.settings import SharingSettings
 
 _CARRIER_BINS, _NEARBY_BINS = np.r_[-2:3], np.r_[-12:-3, 4:13]
 
@@ -32,21 +31,15 @@ class Leak:
     silent_because: str
 
     @classmethod
-    def of(cls, measured: Round, settings: Experiment) -> Self:
-        bandwidth_hz = PRIMARIES[settings.primary.waveform].bandwidth_hz
-        receivers = [role for role, label in measured.results if label == "noise"]
+    def of(cls, measured: LeakRound, settings: SharingSettings) -> Self:
+        bandwidth_hz = settings.primary.phy.bandwidth_hz
         precoded, uniform, noise = (
-            np.array([powers(measured, role, label, bandwidth_hz).sum() for role in receivers])
-            for label in ("precoded", "uniform", "noise")
+            np.array([each.power(bandwidth_hz).sum() for each in heard])
+            for heard in (measured.precoded, measured.uniform, measured.noise)
         )
-        sent = measured.results[measured.flows[0].sender, "precoded"].frames_sent
-        at_carrier = np.array(
-            [
-                _at_carrier(spectra(measured, role, "precoded") - spectra(measured, role, "noise"))
-                for role in receivers
-            ]
-        )
-        return cls(precoded, uniform, noise, at_carrier, sent.silent_because)
+        pairs = zip(measured.precoded, measured.noise, strict=True)
+        at_carrier = np.array([_at_carrier(beam.spectra - quiet.spectra) for beam, quiet in pairs])
+        return cls(precoded, uniform, noise, at_carrier, measured.sending.silent_because)
 
     @property
     def worst_over_noise_db(self) -> float:

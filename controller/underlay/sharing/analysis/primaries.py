@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator
 
-from underlay.analysis.links import Figures, mean_power_db
-from underlay.config.experiment import Experiment
-from underlay.plan.network import directions
-from underlay.plan.round import Round
-from underlay.results.model import PrimaryRecord
-from underlay_phy.primaries import PRIMARIES
+from underlay.sharing.analysis.levels import mean_power_db
+from underlay.sharing.analysis.links import Figures
+from underlay.sharing.columns import PrimaryRecord
+from underlay.sharing.network import directions
+from underlay.sharing.rounds import TrafficRound
+from underlay.sharing.settings import SharingSettings
 from underlay_proto.clock import NS_PER_S
 
 
@@ -16,43 +16,42 @@ def _known(levels_db: list[float]) -> list[float | None]:
     return [level_db if math.isfinite(level_db) else None for level_db in levels_db]
 
 
-def _outcomes(measured: Round) -> Iterator[Figures]:
-    if measured.traffic and (report := measured.traffic_report):
+def _outcomes(measured: TrafficRound) -> Iterator[Figures]:
+    if measured.played:
+        report = measured.played.report
         yield {
             "receiver": "pu2",
             "sent": report.sent,
             "delivered": report.delivered,
             "evm_db": _known([report.evm_db]),
-            "throughput_mbps": 8e3 * report.new_bytes / measured.traffic.duration_ns,
+            "throughput_mbps": 8e3 * report.new_bytes / measured.played.order.duration_ns,
             "acks": report.acks,
             "acks_lost": report.acks_lost,
             "deferred_s": report.deferred_ns / NS_PER_S,
         }
-    for flow in measured.direction.primaries if measured.direction else ():
-        result = measured.results.get((flow.receiver, "primary"))
-        if result and result.HasField("packets"):
+    for link in measured.primaries:
+        role, result = link.receiving.role, link.receiving.message
+        if result.HasField("packets"):
             yield {
-                "receiver": flow.receiver,
-                "sent": measured.results[flow.sender, "primary"].packets.packets,
+                "receiver": role,
+                "sent": link.sending.message.packets.packets,
                 "delivered": result.packets.packets,
                 "evm_db": [],
-                "throughput_mbps": 8e3
-                * result.packets.timely_bytes
-                / measured.step(flow.sender, "primary").duration_ns,
+                "throughput_mbps": 8e3 * result.packets.timely_bytes / link.sending.step.duration_ns,
             }
-        elif result:
+        else:
             got = result.primary_received
             yield {
-                "receiver": flow.receiver,
+                "receiver": role,
                 "sent": got.sent,
                 "delivered": got.delivered,
                 "evm_db": _known(list(got.evm_db)),
             }
 
 
-def primary_records(measured: Round, time_s: float) -> list[PrimaryRecord]:
+def primary_records(measured: TrafficRound, time_s: float) -> list[PrimaryRecord]:
     return [
-        PrimaryRecord(shared=measured.kind == "shared", time_s=time_s, **each) for each in _outcomes(measured)
+        PrimaryRecord(shared=bool(measured.powers_dbm), time_s=time_s, **each) for each in _outcomes(measured)
     ]
 
 
@@ -73,7 +72,7 @@ def _pooled(records: list[PrimaryRecord], suffix: str) -> Figures:
     }
 
 
-def primary_figures(records: list[PrimaryRecord], settings: Experiment) -> Figures:
+def primary_figures(records: list[PrimaryRecord], settings: SharingSettings) -> Figures:
     """Of the primary link whose PDR fell most, and then whose EVM did."""
     links: list[Figures] = []
     for flow in directions(settings)[0].primaries:
@@ -82,7 +81,7 @@ def primary_figures(records: list[PrimaryRecord], settings: Experiment) -> Figur
         counts = {f"primary_{field}": _total(shared, field) for field in ("acks", "acks_lost", "deferred_s")}
         figures = _pooled(shared, "") | _pooled(alone, "_alone") | counts
         alone_db = figures["primary_evm_alone_db"]
-        required_db = getattr(PRIMARIES[settings.primary.waveform], "required_evm_db", None)
+        required_db = getattr(settings.primary.phy, "required_evm_db", None)
         figures["primary_evm_loss_db"] = _less(figures["primary_evm_db"], alone_db)
         figures["primary_margin_db"] = _less(required_db, alone_db)
         links.append(figures)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from underlay.config.experiment import Experiment
+from underlay.sharing.settings import SharingSettings
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,12 @@ def _flows(prefix: str, links: int, backward: bool) -> tuple[Flow, ...]:
     return tuple(Flow(link, *(pair[::-1] if backward else pair)) for link, pair in enumerate(ends, 1))
 
 
-def free_dimensions(settings: Experiment) -> int:
+def free_dimensions(settings: SharingSettings) -> int:
     """Of a secondary node. A receiver needs one for its own link, and one for each other that is sending."""
     return settings.secondary.antennas - settings.primary_dimensions
 
 
-def directions(settings: Experiment) -> list[Direction]:
+def directions(settings: SharingSettings) -> list[Direction]:
     links = settings.secondary.links
     turns = math.ceil(links / free_dimensions(settings))
     planned = []
@@ -49,7 +49,7 @@ def directions(settings: Experiment) -> list[Direction]:
     return planned
 
 
-def explain(settings: Experiment) -> str:
+def explain(settings: SharingSettings) -> str:
     groups = directions(settings)[0].groups
     text = (
         f"Each secondary node has {settings.secondary.antennas} antennas. The primaries fill "

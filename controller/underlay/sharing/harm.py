@@ -6,7 +6,7 @@ from statistics import NormalDist
 from typing import Any, NamedTuple
 
 from underlay.intervals import fall_of, share_of
-from underlay.results.model import Harm
+from underlay.sharing.columns import Harm
 
 TOLERATED_EXCESS_DB = 3.0
 TOLERATED_PDR_FALL = 0.01

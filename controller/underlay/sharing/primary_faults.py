@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from functools import reduce
 
-from underlay.config.experiment import Experiment, is_primary
-from underlay.config.testbed import Testbed
-from underlay.plan.choice import adapters
+from underlay.procedures import Cast
+from underlay.sharing.settings import SharingSettings, is_primary
 from underlay_phy.wifi import frame_samples
 from underlay_proto.limits import MAX_ROUND_SAMPLES
 
@@ -20,7 +19,7 @@ _SOUNDING_PRECODERS = ("explicit", "implicit")
 _MARGINS_IN_A_BURST = 4
 
 
-def traffic_faults(settings: Experiment, testbed: Testbed | None) -> Iterator[tuple[str, str]]:
+def traffic_faults(settings: SharingSettings, cast: Cast) -> Iterator[tuple[str, str]]:
     secondary, measure = settings.secondary, settings.measure
     if not settings.primary.traffic:
         if secondary.knows_schedule:
@@ -37,7 +36,7 @@ def traffic_faults(settings: Experiment, testbed: Testbed | None) -> Iterator[tu
             "secondary.precoder",
             "a primary with random traffic takes no part in soundings; use a blind one",
         )
-    if testbed and (not testbed.air or testbed.air.slowdown or adapters(testbed, testbed.nodes)):
+    if not cast.in_virtual_time or cast.adapters:
         yield "primary.traffic", "only the emulator in virtual time can play it; run without --testbed"
     if (
         frame_samples(secondary.frame_bytes, secondary.rate_mbps)
@@ -53,19 +52,17 @@ def traffic_faults(settings: Experiment, testbed: Testbed | None) -> Iterator[tu
         )
 
 
-def adapter_faults(
-    settings: Experiment, nodes: dict[str, str], testbed: Testbed, source: str
-) -> Iterator[tuple[str, str]]:
-    found = adapters(testbed, nodes.values())
+def adapter_faults(settings: SharingSettings, cast: Cast) -> Iterator[tuple[str, str]]:
+    found, source = cast.adapters, cast.source
     if not found:
         return
-    for role, name in nodes.items():
-        if not is_primary(role) and name in found:
+    for role, name in cast.nodes.items():
+        if not is_primary(role) and role in found:
             yield (
                 "secondary",
                 f"{name} is a Wi-Fi adapter in {source}, which has no samples; give {role} a radio",
             )
-        if is_primary(role) and name not in found:
+        if is_primary(role) and role not in found:
             yield (
                 "primary",
                 f"{source} has Wi-Fi adapters for some primaries, but not {name}; use one kind for all",

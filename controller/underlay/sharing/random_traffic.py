@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 
-from underlay.plan.network import Direction, Flow
-from underlay.plan.planner import FRAME_GAP_SAMPLES, Planner
-from underlay.plan.round import Round
+from underlay.procedures import Point, PowerHandle, ReceiveHandle, SendHandle
+from underlay.sharing.network import Direction, Flow
+from underlay.sharing.planner import FRAME_GAP_SAMPLES, Planner, add
+from underlay.sharing.rounds import TrafficRound
 from underlay_emulator.traffic import ANSWER_NS, TrafficSettings, timetable
-from underlay_proto.agent.v1.steps_pb2 import ReceiveFrames, SendFrames, SendSensing
+from underlay_proto.agent.v1.steps_pb2 import SendFrames, SendSensing
 from underlay_proto.air.v1.control_pb2 import TrafficOrder
-from underlay_proto.clock import on_grid, samples_in, to_ns
+from underlay_proto.clock import NS_PER_S, on_grid, samples_in, to_ns
 from underlay_proto.limits import MAX_BEAM_TAIL_SAMPLES
 
 _ENDS = ("pu1", "pu2")
@@ -17,8 +18,9 @@ _ENDS = ("pu1", "pu2")
 class TrafficPlanner(Planner):
     """A shared round is a learning period and then an episode. Alone, the primary plays the same episode."""
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def __init__(self, point: Point) -> None:
+        super().__init__(point)
+        self._cast = point.cast
         self._bursts = self.settings.primary.traffic or TrafficSettings()
         self._learning_ns = on_grid(to_ns(self.settings.measure.learning_s))
         self._episode_ns = on_grid(to_ns(self.settings.measure.episode_s))
@@ -30,29 +32,42 @@ class TrafficPlanner(Planner):
         both = [Direction("both ends", (forward, backward), direction.groups)] * self._nulls_both
         return [direction, Direction("backward", (backward,), direction.groups), *both]
 
-    def primary_alone(self, direction: Direction, repeat: int) -> Round:
-        planned = self._round("primary alone", direction, (), {})
-        planned.traffic = self._traffic_order(repeat, learning_ns=0)
-        return planned
+    def primary_alone(self, direction: Direction, repeat: int) -> TrafficRound:
+        planned = self._round("primary alone", direction)
+        return TrafficRound(
+            planned, direction, played=planned.play_traffic(self._traffic_order(repeat, learning_ns=0))
+        )
 
-    def shared(
-        self, direction: Direction, group: tuple[Flow, ...], powers_dbm: dict[str, float], repeat: int
-    ) -> Round:
-        (flow,), planned = group, self._round("shared", direction, group, powers_dbm)
-        planned.traffic = self._traffic_order(repeat, self._learning_ns)
+    def shared(self, direction: Direction, powers_dbm: dict[Flow, float], repeat: int) -> TrafficRound:
+        planned = TrafficRound(self._round("shared", direction), direction, powers_dbm)
+        ((flow, power_dbm),) = powers_dbm.items()
+        planned.played = planned.round.play_traffic(self._traffic_order(repeat, self._learning_ns))
+        planned.primary_at_s = self._learning_ns / NS_PER_S
         most = samples_in(self._episode_ns, self._secondary.sample_rate_hz) // self._frame_samples
         traffic = self._traffic(flow, repeat, gap=0, frames=most)
-        order, level_dbfs = self._order(flow, traffic), self._level(flow.sender, powers_dbm[flow.sender])
+        order = self._order(flow, traffic)
         if self._secondary.knows_schedule:
-            self._send_informed(planned, order, level_dbfs, planned.traffic.seed)
+            planned.sending[flow] = list(self._send_informed(planned, order, planned.played.order.seed))
         else:
-            whole_ns = self._learning_ns + self._episode_ns
-            planned.add(
-                flow.sender, "frames", 0, whole_ns, level_dbfs=level_dbfs, send_sensing=self._sensing(order)
-            )
-        reception = ReceiveFrames(traffic=traffic, receiver=self._secondary.receiver, at_any_time=True)
+            whole_ns, sensing = self._learning_ns + self._episode_ns, self._sensing(order)
+            planned.sending[flow] = [
+                add(
+                    planned.round,
+                    SendHandle,
+                    flow.sender,
+                    "frames",
+                    0,
+                    whole_ns,
+                    power_dbm=power_dbm,
+                    send_sensing=sensing,
+                )
+            ]
+        reception = self._reception(traffic)
+        reception.at_any_time = True
         around_ns = self._learning_ns - self.guard_ns, self._episode_ns + 2 * self.guard_ns
-        planned.add(flow.receiver, "frames", *around_ns, receive_frames=reception)
+        planned.receiving[flow] = add(
+            planned.round, ReceiveHandle, flow.receiver, "frames", *around_ns, receive_frames=reception
+        )
         return planned
 
     def _traffic_order(self, repeat: int, learning_ns: int) -> TrafficOrder:
@@ -61,7 +76,10 @@ class TrafficPlanner(Planner):
             settings_json=self._bursts.model_dump_json(),
             seed=self._seed("bursts", repeat),
             frequency_hz=self.settings.frequency_hz,
-            ends=[TrafficOrder.End(node=role, level_dbfs=self._level(role, power_dbm)) for role in _ENDS],
+            ends=[
+                TrafficOrder.End(node=role, level_dbfs=power_dbm - self._cast.full_scale_dbm(role))
+                for role in _ENDS
+            ],
             learning_ns=learning_ns,
             duration_ns=self._episode_ns,
         )
@@ -80,13 +98,14 @@ class TrafficPlanner(Planner):
             overhear_samples=secondary.overhear_samples,
         )
 
-    def _send_informed(self, planned: Round, order: SendFrames, level_dbfs: float, seed: int) -> None:
+    def _send_informed(self, planned: TrafficRound, order: SendFrames, seed: int) -> Iterator[SendHandle]:
         """The baseline that is not blind. It needs no listening gaps, and loses no time in reacting."""
-        sender, heard = planned.flows[0].sender, set[str]()
+        ((flow, power_dbm),) = planned.powers_dbm.items()
+        sender, heard = flow.sender, set[str]()
         for start_ns, offer in timetable(self._bursts, seed, True, self._learning_ns):
             if (end := _ENDS[offer.sender]) not in heard:
                 span_ns = min(offer.duration_ns, self._span_ns(self._secondary.overhear_samples))
-                planned.add(sender, end, start_ns, span_ns, overhear={})
+                add(planned.round, PowerHandle, sender, end, start_ns, span_ns, overhear={})
                 heard.add(end)
         traffic, period = order.traffic, self._frame_samples + FRAME_GAP_SAMPLES
         traffic.lead_samples, traffic.period_samples, traffic.frames = FRAME_GAP_SAMPLES, period, 0
@@ -96,7 +115,15 @@ class TrafficPlanner(Planner):
                 traffic.first_frame, traffic.frames = traffic.first_frame + traffic.frames, room // period
                 order.overheard[:] = nulled
                 times_ns = self._learning_ns + start_ns, end_ns - start_ns
-                planned.add(sender, f"frames {number}", *times_ns, level_dbfs=level_dbfs, send_frames=order)
+                yield add(
+                    planned.round,
+                    SendHandle,
+                    sender,
+                    f"frames {number}",
+                    *times_ns,
+                    power_dbm=power_dbm,
+                    send_frames=order,
+                )
 
     def _windows(self, seed: int) -> Iterator[tuple[int, int, tuple[str, ...]]]:
         """Start, end and whom to null. No frame spans a change of interference, which might cost it."""

@@ -1,0 +1,61 @@
+"""Running a sweep with no Ray and no time limits, so that `print` and `breakpoint()` work in users' code."""
+
+import threading
+from collections.abc import Callable, Generator
+from concurrent.futures import Future, wait
+from contextlib import closing
+from functools import partial
+from queue import SimpleQueue
+from typing import TypeVar
+
+from underlay.running.bench import Bench
+from underlay.running.heartbeat import heartbeat
+from underlay.running.interrupts import InterruptedRunError
+from underlay.running.news import News, Outcome
+from underlay.running.sweep import Sweep
+from underlay_proto.user_code import without_time_limits
+
+_Result = TypeVar("_Result")
+_POLL_S = 0.05
+_WINDING_UP_S = 15.0
+
+
+def _in_background(work: Callable[[], _Result]) -> Future[_Result]:
+    """The main thread stays free for signals, and need not wait for users' code when it exits."""
+    outcome: Future[_Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, name="bench", daemon=True).start()
+    return outcome
+
+
+def run_in_process(sweep: Sweep) -> Generator[Outcome, None, None]:
+    """Each point once, in order."""
+    news: SimpleQueue[News] = SimpleQueue()
+    bench = Bench(sweep.order)
+
+    def awaited(future: Future[_Result]) -> _Result:
+        while True:
+            is_done = bool(wait([future], _POLL_S).done)
+            while not news.empty():
+                sweep.attend(news.get(), bench.answer)
+            if is_done:
+                return future.result()
+            sweep.operator.check()
+
+    with without_time_limits(), closing(bench), heartbeat(lambda: news.put(bench.pulse())):
+        sweep.emulated = awaited(_in_background(bench.open))
+        while sweep.waiting:
+            sweep.operator.check()
+            measuring = _in_background(partial(bench.measure, sweep.next_point()))
+            try:
+                yield awaited(measuring)
+            except InterruptedRunError:
+                if bench.wind_up() and wait([measuring], _WINDING_UP_S).done:
+                    yield measuring.result()
+                raise

@@ -1,0 +1,61 @@
+"""What makes `sharing` impossible on a testbed. A fault is a key, and its cause with the remedy."""
+
+from collections.abc import Iterator
+
+from underlay.procedures import Cast
+from underlay.sharing.network import directions
+from underlay.sharing.planner import frames_in_burst
+from underlay.sharing.primary_faults import adapter_faults, traffic_faults
+from underlay.sharing.settings import SharingSettings, is_primary
+from underlay_proto.limits import MAX_ROUND_SAMPLES
+
+Fault = tuple[str, str]
+
+
+def faults(settings: SharingSettings, cast: Cast) -> Iterator[Fault]:
+    yield from _burst_faults(settings)
+    for role, cause in cast.node_faults():
+        network = "primary" if is_primary(role) else "secondary"
+        yield f"{network}.{'antennas' if 'has only' in cause else 'links'}", cause
+    yield from traffic_faults(settings, cast)
+    yield from adapter_faults(settings, cast)
+    yield from radio_faults(settings, cast)
+
+
+def _burst_faults(settings: SharingSettings) -> Iterator[Fault]:
+    together = len(directions(settings)[0].groups[0])
+    if frames_in_burst(settings, turn=together - 1, of=together) < 1:
+        yield "measure.burst_s", "no frame fits in a burst; lengthen it, or lower secondary.frame_bytes"
+    rates_hz = settings.sample_rates_hz
+    most = (
+        max(antennas * rates_hz[role] for role, antennas in settings.antennas.items())
+        * settings.measure.burst_s
+    )
+    # Half, to leave room for the round's other steps.
+    if most > MAX_ROUND_SAMPLES / 2:
+        yield (
+            "measure.burst_s",
+            f"a burst may hold {MAX_ROUND_SAMPLES // 2:,} samples; shorten it, and add rounds",
+        )
+
+
+def radio_faults(settings: SharingSettings, cast: Cast) -> Iterator[Fault]:
+    """Of the sample rates, the burst's length, the band and the powers."""
+    secondary = settings.secondary
+    if fault := cast.rate_fault(settings.sample_rates_hz):
+        yield "", fault
+    if fault := cast.burst_fault(settings.measure.burst_s):
+        yield "measure.burst_s", fault
+    # For the `implicit` baseline, a primary node sounds the secondary's whole band.
+    sounded_hz = secondary.sample_rate_hz if secondary.precoder == "implicit" else 0
+    for role in settings.antennas:
+        width_hz = (
+            max(settings.primary.phy.bandwidth_hz, sounded_hz)
+            if is_primary(role)
+            else secondary.sample_rate_hz
+        )
+        if fault := cast.band_fault(role, settings.frequency_hz, width_hz):
+            yield "frequency_hz", fault
+    for role in settings.antennas:
+        if fault := cast.power_fault(role, settings.full_power_dbm(role)):
+            yield "primary.power_dbm" if is_primary(role) else "secondary.max_power_dbm", fault

@@ -1,0 +1,78 @@
+"""The kinds of round that `sharing` runs, each with the handles of its steps."""
+
+from dataclasses import dataclass, field
+
+from underlay.procedures import PowerHandle, ReceiveHandle, Round, SendHandle, StepHandle, TrafficHandle
+from underlay.sharing.network import Direction, Flow
+from underlay_proto.agent.v1.steps_pb2 import FramesSent
+
+
+@dataclass
+class LeakRound:
+    """With the primary's senders off, its receivers measure the beam, a uniform beam and the noise."""
+
+    round: Round
+    direction: Direction
+    flow: Flow
+    sending: SendHandle
+    """Of the beam."""
+    precoded: list[PowerHandle]
+    uniform: list[PowerHandle]
+    noise: list[PowerHandle]
+
+
+@dataclass
+class PrimarySteps:
+    """The two steps of one primary link in one round."""
+
+    sending: StepHandle
+    receiving: StepHandle
+
+
+@dataclass
+class TrafficRound:
+    """A round in which the primary, the secondary or both send their traffic."""
+
+    round: Round
+    direction: Direction
+    powers_dbm: dict[Flow, float] = field(default_factory=dict)
+    """Of the secondary flows that send in it."""
+    sending: dict[Flow, list[SendHandle]] = field(default_factory=dict)
+    receiving: dict[Flow, ReceiveHandle] = field(default_factory=dict)
+    primaries: list[PrimarySteps] = field(default_factory=list)
+    played: TrafficHandle | None = None
+    """In place of `primaries`: the link with random traffic that the emulator plays."""
+    primary_at_s: float = 0
+    """When the primary's scored traffic starts."""
+    interference: dict[Flow, PowerHandle] = field(default_factory=dict)
+    """What each secondary receiver hears of the primary alone."""
+    noise: dict[Flow, PowerHandle] = field(default_factory=dict)
+
+    def sent(self, flow: Flow) -> FramesSent:
+        """Over all of the flow's steps."""
+        parts = [each.message.frames_sent for each in self.sending.get(flow, [])]
+        return FramesSent(
+            frames=sum(part.frames for part in parts),
+            silent_because=next((part.silent_because for part in parts if part.silent_because), ""),
+            silent_ns=sum(part.silent_ns for part in parts),
+        )
+
+
+@dataclass
+class PointRounds:
+    """All that one point ran. Each list is in order of time."""
+
+    upkeep: list[Round] = field(default_factory=list)
+    """The first calibration, and the soundings."""
+    leaks: list[LeakRound] = field(default_factory=list)
+    secondary_alone: list[TrafficRound] = field(default_factory=list)
+    shared: list[TrafficRound] = field(default_factory=list)
+    primary_alone: list[TrafficRound] = field(default_factory=list)
+    """One after each shared round."""
+
+    @property
+    def start_ns(self) -> int:
+        others = [each.round for each in self.leaks] + [
+            each.round for each in self.secondary_alone + self.shared
+        ]
+        return min(each.start_ns or 0 for each in self.upkeep + others)

@@ -1,0 +1,1 @@
+"""Recording a room: the channel between every two nodes, at every location."""

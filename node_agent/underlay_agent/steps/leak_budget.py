@@ -20,10 +20,15 @@ class Backoff(NamedTuple):
 
 class PowerControl:
     def __init__(self, budget: LeakBudget, beamformer: Beamformer, level_dbfs: float) -> None:
-        figures_db = (budget.limit_db, budget.primary_level_dbfs, budget.primary_noise_db, budget.margin_db)
-        require(all(abs(each) <= 300 for each in figures_db), "the leak budget is out of range")
+        require(all(abs(value) <= 300 for _, value in budget.ListFields()), "the leak budget is out of range")
         self._limit_db, self._beamformer, self._level_dbfs = budget.limit_db, beamformer, level_dbfs
-        self._assumptions = Assumptions(budget.primary_level_dbfs, budget.primary_noise_db, budget.margin_db)
+        self._assumptions = Assumptions(
+            primary_level_dbfs=budget.primary_level_dbfs,
+            primary_noise_db=budget.primary_noise_db,
+            margin_db=budget.margin_db,
+            saturation_dbfs=budget.saturation_dbfs,
+            carrier_leak_dbfs=budget.carrier_leak_dbfs,
+        )
         self._noise_power: float | None = None
 
     def backoff(

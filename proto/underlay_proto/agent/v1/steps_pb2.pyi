@@ -390,7 +390,7 @@ Global___SendFrames: _TypeAlias = SendFrames  # noqa: Y015
 
 @_typing.final
 class LeakBudget(_message.Message):
-    """Blind power control: the limit, and what the node assumes of the primary."""
+    """Blind power control: the limit, and what the node assumes of the primary and of its own radios."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -398,6 +398,8 @@ class LeakBudget(_message.Message):
     PRIMARY_LEVEL_DBFS_FIELD_NUMBER: _builtins.int
     PRIMARY_NOISE_DB_FIELD_NUMBER: _builtins.int
     MARGIN_DB_FIELD_NUMBER: _builtins.int
+    SATURATION_DBFS_FIELD_NUMBER: _builtins.int
+    CARRIER_LEAK_DBFS_FIELD_NUMBER: _builtins.int
     limit_db: _builtins.float
     """The highest interference-to-noise ratio allowed at the primary."""
     primary_level_dbfs: _builtins.float
@@ -406,6 +408,10 @@ class LeakBudget(_message.Message):
     """The primary receiver's noise density, over this node's."""
     margin_db: _builtins.float
     """Added to the prediction."""
+    saturation_dbfs: _builtins.float
+    """The level at which one of the node's own amplifiers saturates."""
+    carrier_leak_dbfs: _builtins.float
+    """One of its mixers' carrier leak, before any cancellation."""
     def __init__(
         self,
         *,
@@ -413,10 +419,12 @@ class LeakBudget(_message.Message):
         primary_level_dbfs: _builtins.float = ...,
         primary_noise_db: _builtins.float = ...,
         margin_db: _builtins.float = ...,
+        saturation_dbfs: _builtins.float = ...,
+        carrier_leak_dbfs: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["limit_db", b"limit_db", "margin_db", b"margin_db", "primary_level_dbfs", b"primary_level_dbfs", "primary_noise_db", b"primary_noise_db"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["carrier_leak_dbfs", b"carrier_leak_dbfs", "limit_db", b"limit_db", "margin_db", b"margin_db", "primary_level_dbfs", b"primary_level_dbfs", "primary_noise_db", b"primary_noise_db", "saturation_dbfs", b"saturation_dbfs"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

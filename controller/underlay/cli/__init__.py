@@ -15,6 +15,7 @@ _COMMANDS = (
     "init",
     "check",
     "run",
+    "link",
     "resume",
     "report",
     "reproduce",

@@ -1,0 +1,80 @@
+"""`underlay link`."""
+
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from underlay.cli import options
+from underlay.errors import InputError
+
+
+def link(
+    experiment: options.ExperimentName,
+    udp: Annotated[
+        str | None,
+        typer.Option(
+            metavar="IN:OUT", help="Datagrams to 127.0.0.1:IN cross the air, and go to 127.0.0.1:OUT."
+        ),
+    ] = None,
+    tun: Annotated[
+        str | None, typer.Option(metavar="NAME:NAME", help="Carry IP packets between two TUN interfaces.")
+    ] = None,
+    duration: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop after this much air time.")
+    ] = None,
+    testbed: options.TestbedFile = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A new folder for the results. By default, one in results/."),
+    ] = None,
+    seed: options.Seed = None,
+    locations: options.Locations = None,
+    overrides: options.Overrides = None,
+    ray_address: Annotated[str | None, typer.Option(hidden=True)] = None,
+    wait: options.Wait = False,
+    take_over: options.TakeOver = False,
+    in_process: Annotated[bool, typer.Option("--in-process", hidden=True)] = True,
+) -> None:
+    """Run the live link at the experiment's first point, until Ctrl-C.
+
+    Without --udp or --tun, made-up packets keep it full. Example: `underlay link live-link --udp 5000:5001`
+    """
+    from underlay.cli.link_display import LinkDisplay
+    from underlay.cli.summary import conclude
+    from underlay.link.console import Console
+    from underlay.link.ports import tun_ports, udp_ports
+    from underlay.link.settings import LinkSettings
+    from underlay.running.interrupts import InterruptedRunError
+    from underlay.running.run import RunOptions, start_run
+    from underlay_proto.limits import MAX_PLUGIN_STEP_S
+
+    if udp is not None and tun is not None:
+        raise InputError("the link carries one kind of traffic; give --udp or --tun, not both")
+    if ray_address:
+        raise InputError("the link's ports are on this machine, so it runs here; leave out --ray-address")
+    job = options.job_of(experiment, testbed, seed, locations, overrides)
+    if not isinstance(job.experiment, LinkSettings):
+        raise InputError(
+            f"{experiment}: its procedure is {job.experiment.procedure}, not link; try live-link"
+        )
+    shortest_s = 4 * job.points[0].settings.procedure_options.primary.turn_s
+    if duration is not None and not shortest_s <= duration <= MAX_PLUGIN_STEP_S:
+        raise InputError(f"--duration: give {shortest_s:g} to {MAX_PLUGIN_STEP_S} seconds")
+    job = options.job_of(experiment, testbed, seed, str(job.points[0].location), overrides).first_variant()
+
+    with ExitStack() as held:
+        ends = udp_ports(udp) if udp is not None else tun_ports(tun) if tun is not None else None
+        ports = held.enter_context(ends) if ends else None
+        display = held.enter_context(LinkDisplay())
+        held.enter_context(Console(ports, duration, display.say).attached())
+        run_options = RunOptions(None, wait, take_over, in_process=True)
+        try:
+            start_run(job, out, ["underlay", *sys.argv[1:]], run_options, display)
+        except InterruptedRunError:
+            # That is how a link ends, provided that it had started.
+            if not display.has_row:
+                raise
+    conclude(display.folder)

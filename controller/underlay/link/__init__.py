@@ -1,0 +1,1 @@
+"""The procedure `link`: a secondary link that runs continuously, and can carry real traffic."""

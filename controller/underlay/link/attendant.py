@@ -1,0 +1,103 @@
+"""The controller's part while the link runs. None of it is in the nodes' timed path."""
+
+import itertools
+import time
+
+from underlay.link.console import MOVE_HELP, Console
+from underlay.link.ports import Port
+from underlay.link.scoreboard import Scoreboard
+from underlay.link.settings import LinkSettings
+from underlay.procedures import PluginHandle, Point
+from underlay_proto.link_messages import figures_in, packets_in, packets_message
+
+_PUBLISH_EVERY_S, _CHECKPOINT_EVERY_S = 0.2, 1.0
+_MOST_READS, _MOST_BYTES = 2000, 2**19
+
+
+class Attendant:
+    """Called again and again, it carries packets, follows the figures, moves antennas and ends the link."""
+
+    def __init__(
+        self, point: Point, steps: dict[str, PluginHandle], board: Scoreboard, console: Console | None
+    ) -> None:
+        self._point, self._steps, self._board, self._console = point, steps, board, console
+        self._settings: LinkSettings = point.options
+        self._ports = (
+            dict(zip(("su1", "su2"), console.ports, strict=True)) if console and console.ports else {}
+        )
+        self._can_move = point.cast.testbed is None or point.cast.testbed.air is not None
+        self._planned_move = self._settings.measure.move
+        self._refused = 0
+        self._began_s: float | None = None
+        self._published_s = self._kept_s = self._shown_air_s = 0.0
+
+    def __call__(self) -> None:
+        now_s = time.monotonic()
+        if self._began_s is None:
+            self._began_s = now_s
+            if self._console:
+                self._console.say(f"The link is up. Ctrl-C stops it. {MOVE_HELP * self._can_move}".strip())
+        is_due = now_s >= self._published_s + _PUBLISH_EVERY_S
+        for role, step in self._steps.items():
+            if self._point.stopping:
+                self._take(role, step.finish())
+            elif port := self._ports.get(role):
+                self._carry(role, port)
+            elif is_due or self._planned_move:
+                self._take(role, step.exchange()[1])
+        self._board.dropped = self._refused + sum(port.overflowed for port in self._ports.values())
+        self._move_antennas()
+        if is_due:
+            self._published_s = now_s
+            self._publish(now_s - self._began_s)
+        if self._board.air_s and now_s >= self._kept_s + _CHECKPOINT_EVERY_S:
+            # Less often as the link goes on, so that the journal of a long run stays small.
+            self._kept_s = now_s + min((now_s - self._began_s) / 100, 60)
+            self._point.checkpoint(self._board.row())
+
+    def _carry(self, role: str, port: Port) -> None:
+        packets, size = [], 0
+        for packet in itertools.islice(iter(port.read, None), _MOST_READS):
+            packets.append(packet)
+            if (size := size + len(packet)) > _MOST_BYTES:
+                break
+        accepted, replies = self._steps[role].exchange([packets_message(packets)] if packets else [])
+        self._refused += 0 if accepted else len(packets)
+        self._take(role, replies)
+
+    def _take(self, role: str, messages: list[bytes]) -> None:
+        for figures in figures_in(messages):
+            self._board.note(role, figures)
+        for packet in packets_in(messages):
+            try:
+                self._ports[role].write(packet)
+            except OSError:
+                self._refused += 1
+
+    def _move_antennas(self) -> None:
+        if (move := self._planned_move) and self._board.air_s >= move.at_s:
+            self._planned_move = None
+            self._point.move_antenna(move.node, move.antenna, move.distance_m)
+        if not (self._console and self._can_move):
+            return
+        for role, antenna, distance_m in self._console.typed_moves():
+            if antenna < self._settings.antennas.get(role, 0):
+                self._point.move_antenna(role, antenna, distance_m)
+                self._console.say(f"Moved antenna {antenna} of {role} by {100 * distance_m:g} cm.")
+            else:
+                nodes = ", ".join(f"{name} has {count}" for name, count in self._settings.antennas.items())
+                self._console.say(f"There is no such antenna. They count from 0, and {nodes}.")
+
+    def _publish(self, wall_s: float) -> None:
+        if (air_s := self._board.air_s) > self._shown_air_s:
+            self._shown_air_s = air_s
+            self._point.publish(
+                self._board.live()
+                | {
+                    "duration_s": self._console.duration_s
+                    if self._console
+                    else self._settings.measure.duration_s,
+                    "slowdown": wall_s / air_s if self._point.emulated else None,
+                    "sample_rate_hz": self._settings.secondary.sample_rate_hz,
+                }
+            )

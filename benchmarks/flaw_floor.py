@@ -7,21 +7,18 @@ Exits 1 if `wideband` misses its lead.
 
 import argparse
 import sys
-from contextlib import closing
 from typing import get_args
 
 import numpy as np
 
-from underlay.sharing.analysis.point import analyse
 from underlay.config.job import load_job
-from underlay.nodes.lease import Claim
-from underlay.running.bench import Bench, BenchOrder
+from underlay.running.bench import measure_here
+from underlay.sharing.columns import Row
 from underlay_emulator.settings import Impairment
 
 LEAD_BETA_TX_DB, LEAD_EVM_DB = 6, 8
-IMPAIRMENTS = [
-    impairment for impairment in get_args(Impairment) if impairment != "noise"
-]  # levels are measured against the noise
+# Levels are measured against the noise.
+IMPAIRMENTS = [impairment for impairment in get_args(Impairment) if impairment != "noise"]
 FIXED = {"secondary.sample_rate_hz": 25e6, "secondary.power_control": False}
 
 
@@ -33,9 +30,7 @@ def measure(label: str, method: str, locations: str, without: tuple[str, ...] = 
         "emulator.without_impairments": without,
     }
     job = load_job("paper-1x2", overrides={"locations": locations} | FIXED | chosen)
-    with closing(Bench(BenchOrder(None, job.node_antennas(), Claim("flaw_floor")))) as bench:
-        bench.open()
-        rows = [row for point in job.points for row in analyse(bench.measure(point))[0].rows]
+    rows = [Row.model_validate(row) for outcome in measure_here(job) for row in outcome.entry.rows]
     if failed := [row.note for row in rows if row.status != "ok"]:
         sys.exit(f"{label}: {failed[0]}")
     # Equal chains change the uniform beam that β_tx refers to, so the leak itself is shown too.

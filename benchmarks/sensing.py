@@ -6,14 +6,11 @@ Each part prints its figures beside its targets. The exit status is 1 if one is 
 import argparse
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from statistics import fmean
 from typing import Any
 
 from underlay.config.job import load_job
-from underlay.nodes.lease import Claim
-from underlay.running.bench import Bench, BenchOrder
-from underlay.sharing.analysis.point import analyse
+from underlay.running.bench import measure_here
 from underlay.sharing.columns import Row
 
 Line = tuple[str, bool]
@@ -21,13 +18,8 @@ Line = tuple[str, bool]
 
 
 def rows(experiment: str, overrides: dict[str, Any]) -> list[Row]:
-    job = load_job(experiment, overrides=overrides)
-    with closing(Bench(BenchOrder(None, job.node_antennas(), Claim("the sensing benchmark")))) as bench:
-        bench.open()
-        found = []
-        for point in job.points:
-            bench.pulse()
-            found += analyse(bench.measure(point))[0].rows
+    outcomes = measure_here(load_job(experiment, overrides=overrides))
+    found = [Row.model_validate(row) for outcome in outcomes for row in outcome.entry.rows]
     for row in found:
         if row.status != "ok":
             sys.exit(f"{experiment} failed: {row.note}")

@@ -49,7 +49,7 @@ def row_keys_of(run: Run) -> tuple[str, ...]:
 def columns_of(runs: Sequence[Run]) -> tuple[list[Metric], list[str]]:
     """The numeric columns, and the names of the others. A column of booleans is the share that is true."""
     samples = samples_of(runs)
-    declared = {name: each for run in runs for name, each in getattr(run.record, "columns", {}).items()}
+    declared = {name: each for run in runs for name, each in run.record.columns.items()}
     metrics, texts = [], []
     for name in _names(runs):
         if any(COLUMN + name in run.row_keys for run in runs):

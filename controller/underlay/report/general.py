@@ -36,7 +36,7 @@ def _column_plots(metrics: Sequence[Metric], samples: Sequence[Sample]) -> Itera
 
 def own_plots(runs: Sequence[Run]) -> Iterator[Plot]:
     """The figures that the procedure left in run.json."""
-    figures = [(run, figure) for run in runs for figure in getattr(run.record, "figures", ())]
+    figures = [(run, figure) for run in runs for figure in run.record.figures]
     for run, figure in figures[:_MOST_FIGURES]:
         title = f"{run.label}: {figure.title}" if runs[1:] else figure.title
         plot = Plot(shortened(title, 100), figure.x_label, figure.y_label, shortened(figure.caption, 600))

@@ -44,7 +44,7 @@ def remedy_for(folder: Path, failed: Sequence[Entry], is_unfinished: bool) -> tu
     command = shlex.join(["underlay", "resume", str(folder)])
     if is_unfinished:
         return "To continue:", command
-    if any(getattr(entry, "can_retry", True) for entry in failed):
+    if any(entry.can_retry for entry in failed):
         return "To try them again:", command
     return "They would fail again as they are: mend the cause first.", ""
 
@@ -106,7 +106,7 @@ class Provenance:
     @property
     def plugins(self) -> dict[str, str]:
         """The version of each plug-in, or the hash of its file."""
-        return getattr(self.run.record, "plugins", {})
+        return self.run.record.plugins
 
     @property
     def command(self) -> str:

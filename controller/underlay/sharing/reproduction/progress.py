@@ -55,7 +55,7 @@ class StudyProgress(Observer):
         self._done += 1
         self._bar.update(self._bar_id, completed=self._done, description=self._time_left())
         if entry.status == "failed":
-            self.say(f"{self._task.study.name}, point {entry.point} FAILED: {entry.rows[0].note}")
+            self.say(f"{self._task.study.name}, point {entry.point} FAILED: {entry.rows[0]['note']}")
         if not self._console.is_terminal and time.monotonic() - self._said_s > _LINE_EVERY_S:
             self._report(self._task.study.name)
 

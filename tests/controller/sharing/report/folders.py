@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from underlay.sharing.harm import judge
 from underlay.config.job import load_job
 from underlay.results.folder import ResultsFolder
-from underlay.results.model import Detail, Entry, Row, RunRecord
+from underlay.results.model import PlainEntry, RunRecord
+from underlay.sharing.columns import COLUMNS, Detail, Row, SharingEntry
+from underlay.sharing.harm import judge
 
 MARKUP = '</title></text></svg><script>console.error("ran")</script><img src=x> $x^$ & "q"'
 FORMULA = '=HYPERLINK("x")'
@@ -83,6 +84,7 @@ def made_up(path, changes=None, figures=lambda point: {}, finished=None, failed=
         "software": {"underlay": "0.1.0"},
         "experiment": job.resolved_experiment(),
         "testbed": None,
+        "columns": COLUMNS,
     }
     with ResultsFolder.create(path, RunRecord(**usual | record)) as folder:
         for point in job.points[:finished]:
@@ -109,9 +111,10 @@ def _entry(point, own, failed, record, rng):
         rows.append(Row(point=point.index, status=status, emulated=record.emulated, **figures))
     shown = detail(rng) if point.index < 20 and not failed else Detail()
     shown.primary_rounds = own.get("primary_rounds", [])
-    return Entry(
+    entry = SharingEntry(
         point=point.index, location=point.location, swept=point.swept, status=status, rows=rows, detail=shown
     )
+    return PlainEntry.model_validate(entry.model_dump())
 
 
 def with_hostile_names(path):
@@ -125,7 +128,7 @@ def with_hostile_names(path):
     )
     with ResultsFolder.reopen(path) as folder:
         journal = (path / "points.jsonl").read_text(encoding="utf-8")
-        entries = [Entry.model_validate_json(line) for line in journal.splitlines()]
+        entries = [PlainEntry.model_validate_json(line) for line in journal.splitlines()]
         for entry in entries:
             entry.swept = {"primary.waveform": (MARKUP, FORMULA)[entry.point % 2]}
             folder.add(entry)

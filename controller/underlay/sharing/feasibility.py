@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 from underlay.procedures import Cast
+from underlay.sharing.calibration import senders_of
 from underlay.sharing.network import directions
 from underlay.sharing.planner import frames_in_burst
 from underlay.sharing.primary_faults import adapter_faults, traffic_faults
 from underlay.sharing.settings import SharingSettings, is_primary
+from underlay_proto.agent_settings import calibrates_internally
 from underlay_proto.limits import MAX_ROUND_SAMPLES
 
 Fault = tuple[str, str]
@@ -17,6 +19,7 @@ def faults(settings: SharingSettings, cast: Cast) -> Iterator[Fault]:
     for role, cause in cast.node_faults():
         network = "primary" if is_primary(role) else "secondary"
         yield f"{network}.{'antennas' if 'has only' in cause else 'links'}", cause
+    yield from _calibration_faults(settings, cast)
     yield from traffic_faults(settings, cast)
     yield from adapter_faults(settings, cast)
     yield from radio_faults(settings, cast)
@@ -37,6 +40,14 @@ def _burst_faults(settings: SharingSettings) -> Iterator[Fault]:
             "measure.burst_s",
             f"a burst may hold {MAX_ROUND_SAMPLES // 2:,} samples; shorten it, and add rounds",
         )
+
+
+def _calibration_faults(settings: SharingSettings, cast: Cast) -> Iterator[Fault]:
+    if settings.secondary.calibrate and settings.secondary.calibration == "internal":
+        for flow in senders_of(settings):
+            if not calibrates_internally(cast.radio(flow.sender)):
+                cause = f"the channels of {cast.nodes[flow.sender]} in {cast.source} cannot hear each other"
+                yield "secondary.calibration", f"{cause}; choose peer, or leave it out"
 
 
 def radio_faults(settings: SharingSettings, cast: Cast) -> Iterator[Fault]:

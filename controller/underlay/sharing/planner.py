@@ -37,7 +37,6 @@ LEAK_SAMPLES = 2**16
 _LONGEST_PACKET_NS = 2_000_000
 _TRUSTED_CALIBRATION_INTERVALS = 3
 _TRUSTED_DEPTH_DB = 10.0
-_USUAL_POWER_DBM = 15.0
 _Handle = TypeVar("_Handle", bound=StepHandle)
 
 
@@ -74,16 +73,6 @@ class Planner:
         self._secondary, self._waveform = self.settings.secondary, self.settings.primary.phy
         self._burst_ns = on_grid(to_ns(self.settings.measure.burst_s))
         self._frame_samples = frame_samples(self._secondary.frame_bytes, self._secondary.rate_mbps)
-
-    def calibrate(self, roles: Iterable[str]) -> Round:
-        """One node after another, since each would disturb the rest."""
-        planned = Round(self.settings.sample_rates_hz, "calibrate")
-        # A node that is kept at a low power overloads nothing, and backing off would only lose it in noise.
-        full_dbm = self._secondary.max_power_dbm
-        power_dbm = min(full_dbm, max(full_dbm, _USUAL_POWER_DBM) - self._secondary.calibration_backoff_db)
-        for role in roles:
-            planned.calibrate(role, planned.duration_s, power_dbm)
-        return planned
 
     def sound(self, sender: str, receiver: str) -> tuple[Round, ChannelHandle]:
         """At the secondary's rate, even where one end is a primary node."""

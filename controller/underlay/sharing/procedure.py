@@ -9,6 +9,7 @@ from underlay.procedures import Cast, Point, Round, Upkeep
 from underlay.sharing.adapters import AdapterPlanner
 from underlay.sharing.analysis.detail import detail_of
 from underlay.sharing.analysis.point import blank_rows, rows_of
+from underlay.sharing.calibration import calibration_rounds
 from underlay.sharing.columns import COLUMNS, SharingEntry
 from underlay.sharing.feasibility import faults
 from underlay.sharing.network import Direction, Flow, directions, explain, free_dimensions
@@ -46,7 +47,7 @@ class Sharing:
 
     def measure(self, point: Point) -> Generator[Round | Upkeep, None, list[dict[str, Any]]]:
         planner, rounds = _planner_for(point), PointRounds()
-        powers_dbm = yield from _prepare(planner, rounds)
+        powers_dbm = yield from _prepare(point, planner, rounds)
         yield from _share(point, planner, rounds, powers_dbm)
         point.detail = detail = detail_of(rounds)
         return rows_of(point, rounds, detail)
@@ -59,16 +60,19 @@ def _planner_for(point: Point) -> Planner:
     return TrafficPlanner(point) if point.options.primary.traffic else Planner(point)
 
 
-def _prepare(planner: Planner, rounds: PointRounds) -> Generator[Round | Upkeep, None, dict[Flow, float]]:
+def _prepare(
+    point: Point, planner: Planner, rounds: PointRounds
+) -> Generator[Round | Upkeep, None, dict[Flow, float]]:
     """Calibrate, sound, set each flow's power, and measure it with the primary off. Returns the powers."""
     settings, secondary = planner.settings, planner.settings.secondary
     if secondary.calibrate:
-        senders = [flow.sender for direction in directions(settings) for flow in direction.secondaries]
 
         def calibration() -> Iterator[Round]:
-            yield (planned := planner.calibrate(senders))
-            if not rounds.upkeep:
-                rounds.upkeep.append(planned)
+            done = []
+            for planned in calibration_rounds(point):
+                yield planned
+                done.append(planned)
+            rounds.calibration = rounds.calibration or done
 
         yield Upkeep(calibration, secondary.calibration_interval_s, secondary.calibration_age_s)
     powers_dbm: dict[Flow, float] = {}
@@ -109,7 +113,7 @@ def _sound(planner: Planner, rounds: PointRounds, direction: Direction, flow: Fl
     precoder = planner.settings.secondary.precoder
     if free_dimensions(planner.settings) > 1 and precoder != "uniform":
         planned, link = planner.sound(flow.sender, flow.receiver)
-        rounds.upkeep.append(planned)
+        rounds.soundings.append(planned)
         yield planned
         if planned.start_ns is not None:
             planner.link_channels[flow.sender] = link.message.channel
@@ -118,7 +122,7 @@ def _sound(planner: Planner, rounds: PointRounds, direction: Direction, flow: Fl
         reverse = precoder == "implicit"
         pairs = [(flow.sender, primary.receiver) for primary in direction.primaries]
         soundings = [planner.sound(*(pair[::-1] if reverse else pair)) for pair in pairs]
-        rounds.upkeep += [planned for planned, _ in soundings]
+        rounds.soundings += [planned for planned, _ in soundings]
         yield from (planned for planned, _ in soundings)
         if parts := [channel.response for planned, channel in soundings if planned.start_ns is not None]:
             # As if to one primary node, with all their antennas.

@@ -62,8 +62,9 @@ class TrafficRound:
 class PointRounds:
     """All that one point ran. Each list is in order of time."""
 
-    upkeep: list[Round] = field(default_factory=list)
-    """The first calibration, and the soundings."""
+    calibration: list[Round] = field(default_factory=list)
+    """The rounds of the first one. Later ones take as long."""
+    soundings: list[Round] = field(default_factory=list)
     leaks: list[LeakRound] = field(default_factory=list)
     secondary_alone: list[TrafficRound] = field(default_factory=list)
     shared: list[TrafficRound] = field(default_factory=list)
@@ -72,7 +73,8 @@ class PointRounds:
 
     @property
     def start_ns(self) -> int:
-        others = [each.round for each in self.leaks] + [
+        """When the point's first round started."""
+        measured = [each.round for each in self.leaks] + [
             each.round for each in self.secondary_alone + self.shared
         ]
-        return min(each.start_ns or 0 for each in self.upkeep + others)
+        return min(each.start_ns or 0 for each in self.calibration + self.soundings + measured)

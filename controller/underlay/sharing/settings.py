@@ -1,7 +1,7 @@
 """The keys that `sharing` adds to an experiment file."""
 
 import json
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -102,12 +102,15 @@ class SecondarySettings(Settings):
     """Keep the first null through all shared rounds, in place of making one for each."""
     calibrate: bool = True
     """Calibrate the transmitter's chains for reciprocity."""
+    calibration: Literal["internal", "peer"] | None = None
+    """`internal`: among a node's own antennas. `peer`: by a sounding each way with the link's other node, at
+    full power. The default is `internal` where the radio can do it, which a B210 cannot."""
     calibration_interval_s: Seconds = Field(default=10, ge=1)
     """How often to calibrate again."""
     calibration_age_s: Seconds = Field(default=0, ge=0, le=86_400)
     """Wait this long after each calibration, to study its ageing."""
     calibration_backoff_db: Decibels = Field(default=30, ge=0, le=80)
-    """How far under full power, or under 15 dBm if that is more, to calibrate without overload."""
+    """How far under full power, or under 15 dBm if that is more, to calibrate internally without overload."""
     reaction_s: Seconds = Field(default=0.002, ge=0.0001, le=0.1)
     """With `primary.traffic`: from a sample's arrival to the first frame that it can affect."""
     max_null_age_s: Seconds = Field(default=1, ge=0.001, le=600)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from underlay_agent.refusals import BadRequestError, RefusalError
 from underlay_agent.steps.base import Listening, PreparedStep, RoundContext
-from underlay_agent.steps.calibrate import Calibrate
+from underlay_agent.steps.calibrate import Calibrate, UsePeerSoundings
 from underlay_agent.steps.general import Capture, RunPlugin, Transmit
 from underlay_agent.steps.packets import CountPackets, SendPackets
 from underlay_agent.steps.primary import ReceivePrimary, SendPrimary
@@ -16,6 +16,7 @@ from underlay_proto.agent.v1.steps_pb2 import Step
 
 _ACTIONS: dict[str | None, Callable[[Step, RoundContext], PreparedStep]] = {
     "calibrate": Calibrate,
+    "use_peer_soundings": UsePeerSoundings,
     "overhear": Overhear,
     "send_frames": SendFrames,
     "receive_frames": ReceiveFrames,

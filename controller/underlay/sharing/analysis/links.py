@@ -140,5 +140,5 @@ def link_figures(rounds: PointRounds, link: int, settings: SharingSettings) -> F
 def _air_time_s(rounds: PointRounds, settings: SharingSettings) -> float:
     """Of all the shared rounds, with calibration and sounding charged once in each interval."""
     sharing_s = sum(max(step.end_s for step in each.receiving.values()) for each in rounds.shared)
-    upkeep_s = sum(each.duration_s for each in rounds.upkeep)
+    upkeep_s = sum(each.duration_s for each in rounds.calibration + rounds.soundings)
     return sharing_s * (1 + upkeep_s / settings.secondary.calibration_interval_s)

@@ -1,0 +1,56 @@
+import pytest
+import yaml
+
+from tests.measuring import mean, rows
+from underlay.config.job import load_job
+from underlay.errors import InputError
+from underlay.plan.describe import dry_run
+
+QUICK = {
+    "primary.waveform": "lte",
+    "secondary.power_control": False,
+    "measure.burst_s": 0.003,
+    "secondary.turnaround_s": 0.001,
+}
+
+
+def lab_with(tmp_path, secondary_model):
+    def node(index, model, channels):
+        device = {"serial": f"30{index}"} if model == "b210" else {"address": f"192.168.{index}.2"}
+        radio = {"model": model, "devices": [device | {"channels": channels}]}
+        return {"port": 50051 + index, "radio": radio | ({} if model == "b210" else {"link_gbps": 10})}
+
+    nodes = {"pu1": node(1, "b210", 1), "pu2": node(2, "b210", 1)}
+    nodes |= {"su1": node(3, secondary_model, 2), "su2": node(4, secondary_model, 2)}
+    limits = {"band_low_hz": 2.4e9, "band_high_hz": 2.5e9, "max_tx_gain_db": 80}
+    (path := tmp_path / "lab.yaml").write_text(yaml.safe_dump({"limits": limits, "nodes": nodes}))
+    return path
+
+
+def first_round(testbed, **changes):
+    return dry_run(load_job("paper-1x2", testbed, {"locations": 1} | changes))[0]
+
+
+def test_the_peer_calibrates_as_well_as_the_nodes_own_antennas_and_its_air_time_counts():
+    often = QUICK | {"secondary.calibration_interval_s": 1, "secondary.precoder": "wideband"}
+    found = rows(locations="1-2", **often, **{"sweep.secondary.calibration": ["internal", "peer"]})
+    internal, peer = found[::2], found[1::2]
+    (without,) = rows(**often, secondary__calibrate=False)
+    assert mean(peer, "beta_tx_db") > mean(internal, "beta_tx_db") - 1 > without.beta_tx_db + 10
+    assert peer[0].goodput_mbps == internal[0].goodput_mbps
+    assert peer[0].net_goodput_mbps < internal[0].net_goodput_mbps
+
+
+@pytest.mark.parametrize(("model", "name"), [("b210", "calibrate against the peer"), ("x310", "calibrate")])
+def test_the_default_is_what_the_radio_can_do(tmp_path, model, name):
+    assert first_round(lab_with(tmp_path, model)).name == name
+
+
+def test_both_directions_share_one_pair_of_soundings():
+    planned = first_round(None, **{"secondary.calibration": "peer", "secondary.both_directions": True})
+    assert [each.role for each in planned.steps if each.transmits] == ["su1", "su2"]
+
+
+def test_a_b210_is_not_asked_to_hear_itself(tmp_path):
+    with pytest.raises(InputError, match=r"secondary\.calibration: the channels of su1 .* choose peer"):
+        first_round(lab_with(tmp_path, "b210"), **{"secondary.calibration": "internal"})

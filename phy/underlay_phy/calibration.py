@@ -14,6 +14,7 @@ from underlay_phy.sounding import (
     BINS,
     GUARD,
     PERIODS,
+    FaintSoundingError,
     SoundingError,
     find_paths,
     locate,
@@ -128,10 +129,10 @@ def _measure(capture: Complex, path: str) -> tuple[Complex, float]:
         readings, noise = read_tones(samples, 1, start, offset)
         require_whole(samples, 1, start + round(find_paths(readings)[0]), offset)
     except SoundingError as error:
-        raise SoundingError(f"cannot calibrate {path}: {error}") from None
+        raise type(error)(f"cannot calibrate {path}: {error}") from None
     snr_db = 10 * np.log10(max(np.mean(np.abs(readings) ** 2) / noise[0] - 1, 1e-3) / PERIODS)
     if snr_db < _MIN_SNR_DB:
-        raise SoundingError(
+        raise FaintSoundingError(
             f"cannot calibrate {path}: the packet is too faint, at an SNR of {snr_db:.0f} dB "
             f"where {_MIN_SNR_DB:.0f} dB is the least"
         )

@@ -1,7 +1,7 @@
 """Following a primary link that keeps no schedule, from its spatial signatures alone.
 
-A block of samples belongs to an end if it has little more power outside the end's signature than outside its
-own strongest direction, which is what noise alone leaves there.
+A block of samples belongs to a station if it has little more power outside the station's signature than
+outside its own strongest direction, which is what noise alone leaves there.
 """
 
 from collections import deque
@@ -19,11 +19,11 @@ FEWEST_BURSTS = 4
 
 _MOST_IMPURITY = 0.05
 _LEAST_TOLERANCE = 0.003
-_DRIFT_TOLERANCE = 0.0005  # a null goes stale long before its end is hard to recognise
+_DRIFT_TOLERANCE = 0.0005  # a null goes stale long before its station is hard to recognise
 _FORGETTING = 1.1
 _BLOCKS_TO_MEET = 4
 _LONGEST_PAUSE_NS = 150_000
-_LONGEST_ANSWER_NS = 400_000
+_LONGEST_ACK_NS = 400_000
 _BURSTS_KEPT = 256
 _SPACINGS_OF_MARGIN = 2
 
@@ -40,8 +40,8 @@ class _Block(NamedTuple):
 
 
 @dataclass(eq=False)
-class End:
-    """One end of the primary link, with the latest blocks in which it was heard."""
+class Station:
+    """One station of the primary link, with the latest blocks in which it was heard."""
 
     blocks: deque[_Block]
     covariance: Complex
@@ -50,7 +50,7 @@ class End:
     impurity: float
     """Of its purest recent block."""
     confirmed: bool = True
-    """False until it is heard after the other end first was. Till then, that may be this one, moved."""
+    """False until it is heard after the other station first was. Till then, that may be this one, moved."""
 
     @property
     def is_complete(self) -> bool:
@@ -70,7 +70,7 @@ class End:
 
     def add(self, block: _Block) -> None:
         self.confirmed = True
-        # A block that both ends share would blur the null.
+        # A block that both stations share would blur the null.
         self.impurity = min(block.impurity, _FORGETTING * self.impurity)
         if block.impurity <= 4 * self.impurity:
             self.covariance = 0.75 * self.covariance + 0.25 * block.covariance
@@ -85,7 +85,7 @@ class End:
 
 @dataclass
 class _Burst:
-    talker: End
+    talker: Station
     earliest_ns: int
     """It cannot have started sooner."""
     first_ns: int
@@ -95,14 +95,14 @@ class _Burst:
     @property
     def is_measurable(self) -> bool:
         """It was heard from its start, and is no mere acknowledgement."""
-        return self.whole and self.last_ns - self.first_ns > _LONGEST_ANSWER_NS
+        return self.whole and self.last_ns - self.first_ns > _LONGEST_ACK_NS
 
 
 class Sensor:
     """Is fed what one node hears, and when. It knows nothing else, of the primary or of the channel."""
 
     def __init__(self, sample_rate_hz: float, overhear_samples: int) -> None:
-        self.ends: list[End] = []
+        self.stations: list[Station] = []
         self._block_ns = 1e9 * BLOCK_SAMPLES / sample_rate_hz
         self._blocks_kept = max(overhear_samples // BLOCK_SAMPLES, _BLOCKS_TO_MEET)
         self._strangers: list[_Block] = []
@@ -134,19 +134,23 @@ class Sensor:
         spacing_ns = round(2 * (median(lengths_ns) - min(lengths_ns)) / (len(lengths_ns) - 1))
         return min(lengths_ns) - _SPACINGS_OF_MARGIN * spacing_ns
 
-    def listeners(self, until_ns: int) -> tuple[End, ...]:
-        """The ends that may be listening from now until then. Empty if the sensor does not know them."""
-        if len(self.ends) < 2 or self._strangers or not all(end.confirmed for end in self.ends):
+    def listeners(self, until_ns: int) -> tuple[Station, ...]:
+        """The stations that may be listening from now until then. Empty if the sensor does not know them."""
+        if (
+            len(self.stations) < 2
+            or self._strangers
+            or not all(station.confirmed for station in self.stations)
+        ):
             return ()
         burst, shortest_ns = self._burst, self.shortest_burst_ns
         is_under_way = burst and self._talking and burst.is_measurable
         if is_under_way and burst and shortest_ns and until_ns <= burst.earliest_ns + shortest_ns:
-            return tuple(end for end in self.ends if end is not burst.talker)
-        return tuple(self.ends)
+            return tuple(station for station in self.stations if station is not burst.talker)
+        return tuple(self.stations)
 
     def _take(self, block: _Block) -> None:
         is_clear = block.impurity < _MOST_IMPURITY
-        known = [end for end in self.ends if is_clear and block.matches(end.signature)]
+        known = [station for station in self.stations if is_clear and block.matches(station.signature)]
         self._talking = len(known) == 1
         if known:
             self._strangers = []
@@ -155,25 +159,25 @@ class Sensor:
         elif is_clear and not known:
             self._meet(block)
 
-    def _follow(self, end: End, block: _Block) -> None:
-        end.add(block)
+    def _follow(self, station: Station, block: _Block) -> None:
+        station.add(block)
         burst, last_ns = self._burst, self._last_block_ns
-        if burst and burst.talker is end and self._is_unbroken(burst, block):
+        if burst and burst.talker is station and self._is_unbroken(burst, block):
             burst.last_ns = block.start_ns
         else:
-            self._begin_burst(end, last_ns, block.start_ns, block.start_ns)
+            self._begin_burst(station, last_ns, block.start_ns, block.start_ns)
 
     def _is_unbroken(self, burst: _Burst, block: _Block) -> bool:
         return burst.last_ns == self._last_block_ns or block.start_ns - burst.last_ns <= _LONGEST_PAUSE_NS
 
-    def _begin_burst(self, talker: End, earliest_ns: int | None, first_ns: int, last_ns: int) -> None:
+    def _begin_burst(self, talker: Station, earliest_ns: int | None, first_ns: int, last_ns: int) -> None:
         """`earliest_ns` is None if the sensor had not been listening before."""
         if (over := self._burst) and over.is_measurable:
             self._lengths_ns.append(over.last_ns - over.first_ns)
         self._burst = _Burst(talker, earliest_ns or 0, first_ns, last_ns, whole=earliest_ns is not None)
 
     def _meet(self, block: _Block) -> None:
-        """Someone unknown is heard. If that lasts, it is the second end, or else everything has moved."""
+        """Someone unknown is heard. If that lasts, it is the second station, or else everything has moved."""
         if not self._strangers or not block.matches(self._strangers[-1].signature):
             self._strangers = []
         if not self._strangers or self._strangers[-1].start_ns != self._last_block_ns:
@@ -184,9 +188,9 @@ class Sensor:
         covariance = np.mean([each.covariance for each in self._strangers], axis=0)
         signature = signature_of(covariance)
         blocks = deque([block._replace(signature=signature)], self._blocks_kept)
-        met = End(blocks, covariance, signature, block.impurity)
-        self.ends = [*self.ends, met] if len(self.ends) < 2 else [met]
-        for end in self.ends[:-1]:
-            end.confirmed = False
+        met = Station(blocks, covariance, signature, block.impurity)
+        self.stations = [*self.stations, met] if len(self.stations) < 2 else [met]
+        for station in self.stations[:-1]:
+            station.confirmed = False
         self._strangers = []
         self._begin_burst(met, *self._stranger_since, block.start_ns)

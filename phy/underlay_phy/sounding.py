@@ -26,6 +26,10 @@ class SoundingError(Exception):
     """The sounding packet was not heard well enough to measure anything."""
 
 
+class FaintSoundingError(SoundingError):
+    """The packet was lost in the noise, or nearly so. More power may help."""
+
+
 def sounding(antennas: int) -> Complex:
     """The packet, (antennas, 4096·antennas + 512): unit total power, and peaks 3 dB above the mean."""
     if antennas < 1:
@@ -105,7 +109,9 @@ def find_paths(readings: Complex) -> tuple[float, float]:
     floor = np.median(profile)
     # Noise alone lifts one of the 256 delays this far above the median less than once in a million.
     if not profile[peak] > 30 * floor:
-        raise SoundingError("no sounding packet stands out of the noise: it is too faint, or was not sent")
+        raise FaintSoundingError(
+            "no sounding packet stands out of the noise: it is too faint, or was not sent"
+        )
     lags = np.arange(-_PATH_SPAN, _PATH_SPAN + 1)
     power = np.maximum(profile[(peak + lags) % BINS] - 8 * floor, 0)
     centre = np.average(lags, weights=power)

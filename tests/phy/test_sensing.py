@@ -37,7 +37,9 @@ class Listener:
 
     def listeners(self, ms):
         """By the order in which they were first heard."""
-        return [self.sensor.ends.index(end) for end in self.sensor.listeners(self.now_ns + round(ms * MS))]
+        return [
+            self.sensor.stations.index(end) for end in self.sensor.listeners(self.now_ns + round(ms * MS))
+        ]
 
 
 @pytest.mark.parametrize("snr_db", [17, 30, 60])
@@ -73,7 +75,7 @@ def test_uneven_bursts_widen_the_margin():
 
 
 def test_each_end_keeps_only_its_own_samples():
-    for end, channel in zip(Listener().learn().sensor.ends, (A, B), strict=True):
+    for end, channel in zip(Listener().learn().sensor.stations, (A, B), strict=True):
         overheard = end.overheard()
         across = channel[1] * overheard[0] - channel[0] * overheard[1]
         assert overheard.shape == (2, 2048)
@@ -95,7 +97,7 @@ def test_a_stranger_silences_it_at_once_and_a_move_makes_it_start_again():
     node.hear(MOVED, 0.05)
     assert node.listeners(1) == []
     node.hear(MOVED, 5)
-    assert len(node.sensor.ends) == 1
+    assert len(node.sensor.stations) == 1
     node.hear(B, 5)
     node.hear(MOVED, 1)
     assert node.listeners(50) == [0, 1]
@@ -103,29 +105,29 @@ def test_a_stranger_silences_it_at_once_and_a_move_makes_it_start_again():
 
 def test_a_slow_drift_is_followed_and_voids_an_old_null():
     node = Listener(snr_db=35).learn()
-    end = node.sensor.ends[0]
+    end = node.sensor.stations[0]
     signature = end.oldest_signature
     node.hear(A, 5)
     assert not end.has_left(signature)
     for turn_rad in np.linspace(0, 0.15, 10):
         node.hear(A * np.exp([0, 1j * turn_rad]), 0.1)
-    assert node.sensor.ends[0] is end
+    assert node.sensor.stations[0] is end
     assert end.has_left(signature)
 
 
 def test_a_block_that_fills_little_of_the_band_does_not_spoil_the_signature():
     node = Listener().learn()
-    ends, tone = list(node.sensor.ends), 30 * np.exp(0.5j * np.arange(256))
+    ends, tone = list(node.sensor.stations), 30 * np.exp(0.5j * np.arange(256))
     noise = 0.03 * np.random.default_rng(2).standard_normal((2, 512)).view(complex)
     node.sensor.hear(node.now_ns, (A[:, None] * tone + noise).astype(np.complex64))
     node.hear(A, 1)
-    assert node.sensor.ends == ends
+    assert node.sensor.stations == ends
 
 
 def test_samples_that_are_all_zero_show_nobody():
     sensor = Sensor(RATE_HZ, 2048)
     sensor.hear(0, np.zeros((2, 4096), np.complex64))
-    assert sensor.ends == []
+    assert sensor.stations == []
 
 
 def test_the_sensor_can_be_given_samples_and_times_and_nothing_else():

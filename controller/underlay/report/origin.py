@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from underlay.report.runs import Run, samples_of
+from underlay.report.runs import Run, Sample, samples_of
 
 Tone = Literal["good", "doubt", "bad", "plain"]
 ORIGIN = "Emulated or real?"
@@ -19,6 +19,17 @@ class Answer:
     """Those that the headline rests on, by their names."""
 
 
+def _impairments(sample: Sample) -> str:
+    profile = str(sample.setting("emulator.profile"))
+    if profile == "ideal":
+        return "noise as their only impairment"
+    # In a rehearsal, each virtual USRP has the profile of its own family.
+    nodes = (sample.run.record.testbed or {}).get("nodes", {})
+    if any(node.get("radio", {}).get("kind") == "usrp" for node in nodes.values()):
+        return "the impairments of their USRP families"
+    return f"the impairments of a USRP {profile.upper()}"
+
+
 def origin_answer(runs: Sequence[Run]) -> Answer:
     emulated = [run for run in runs if run.record.emulated]
     if 0 < len(emulated) < len(runs):
@@ -28,13 +39,12 @@ def origin_answer(runs: Sequence[Run]) -> Answer:
         names = dict.fromkeys(str((run.record.testbed or {}).get("name")) for run in runs)
         return Answer("Real radios", "plain", [f"Measured on the testbed {', '.join(names)}."])
     samples = samples_of(runs)
-    radios = {"n210": "the impairments of a USRP N210", "ideal": "noise as their only impairment"}
-    profiles = sorted({radios.get(each.setting("emulator.profile"), "impairments") for each in samples})
+    profiles = sorted(set(map(_impairments, samples)))
     measured = {bool(each.setting("emulator.channels")) for each in samples}
     channels = " and ".join("measured" if each else "modelled" for each in sorted(measured))
     lines = ["These figures come from a model, not from the air."]
     if samples:
         lines.append(f"The channels are {channels}, and the radios have {', or '.join(profiles)}.")
-    if any(each.setting("emulator.without_flaws") for each in samples):
+    if any(each.setting(f"emulator.without_{key}") for each in samples for key in ("impairments", "flaws")):
         lines.append("Some impairments were switched off.")
     return Answer("Emulated", "plain", lines)

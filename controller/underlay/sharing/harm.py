@@ -16,6 +16,7 @@ _EVM_DOUBT_DB = 6.0
 _Z = NormalDist().inv_cdf(0.975)
 # Shares are stored to four decimals.
 _ROUNDING = 1e-4
+_WITHIN_TOLERANCE = f"the INR kept to the limit, within {TOLERATED_EXCESS_DB:g} dB"
 
 
 class Verdict(NamedTuple):
@@ -30,8 +31,9 @@ def judge(figures: Mapping[str, Any], leak_limit_db: float, secondary_sent: bool
         return Verdict("untested", "the secondary sent nothing while sharing")
     known = {column: value for column, value in figures.items() if value is not None}
     findings = [*_by_interference(known, leak_limit_db), *_by_packets(known), *_by_throughput(known)]
-    clear = Verdict("no", "the INR kept to the limit, and the primary lost nothing beyond chance")
-    return min(findings, key=lambda finding: finding.harm != "yes", default=clear)
+    if not findings:
+        return Verdict("no", f"{_WITHIN_TOLERANCE}, and the primary lost nothing beyond chance")
+    return min(findings, key=lambda finding: finding.harm != "yes")
 
 
 def _by_interference(figures: Mapping[str, Any], limit_db: float) -> Iterator[Verdict]:
@@ -49,7 +51,7 @@ def _by_interference(figures: Mapping[str, Any], limit_db: float) -> Iterator[Ve
 def _by_packets(figures: Mapping[str, Any]) -> Iterator[Verdict]:
     pdr, alone, sent = (figures.get(f"primary_{name}") for name in ("pdr", "pdr_alone", "packets"))
     if pdr is None or alone is None or not sent:
-        yield Verdict("unsure", "the primary's packets were not counted")
+        yield Verdict("unsure", f"{_WITHIN_TOLERANCE}, but the primary's packets were not counted")
         return
     sent_alone = figures.get("primary_packets_alone") or sent
     fall = fall_of(share_of(alone * sent_alone, sent_alone), share_of(pdr * sent, sent))

@@ -6,11 +6,11 @@ import numpy as np
 
 from underlay_agent.node import Calibration
 from underlay_agent.radios.base import Samples
-from underlay_agent.refusals import InvalidRoundError, RefusalError, require
+from underlay_agent.refusals import InvalidRoundError, require
 from underlay_agent.steps.base import PreparedStep, RoundContext, Sending, unclipped
 from underlay_agent.steps.beamformer import checked_response
 from underlay_phy.calibration import calibrate, calibrate_with_peer, carrier_leak
-from underlay_phy.sounding import BINS, SoundingError, sounding
+from underlay_phy.sounding import BINS, FaintSoundingError, SoundingError, sounding
 from underlay_proto.agent.v1.steps_pb2 import Step, StepResult
 from underlay_proto.clock import GRID_NS, duration_of, samples_in
 
@@ -44,6 +44,11 @@ class Calibrate(Sending):
         captures = outward, np.vstack(inward)
         try:
             ratio, carrier = calibrate(*captures), self.amplitude * carrier_leak(*captures)
+        except FaintSoundingError as error:
+            raise InvalidRoundError(
+                f"calibration failed: {error}. Calibrate at a higher power: lower "
+                "secondary.calibration_backoff_db, or raise secondary.max_power_dbm"
+            ) from error
         except SoundingError as error:
             raise InvalidRoundError(f"calibration failed: {error}") from error
         self.setup.calibration = Calibration(ratio, self._start_ns, carrier)
@@ -68,6 +73,6 @@ class UsePeerSoundings(PreparedStep):
         try:
             ratio = calibrate_with_peer(self._to_peer, self._from_peer)
         except SoundingError as error:
-            raise RefusalError(f"calibration failed: {error}") from error
+            raise InvalidRoundError(f"calibration failed: {error}") from error
         self.setup.calibration = Calibration(ratio, self._start_ns)
         return self.result

@@ -15,13 +15,13 @@ from underlay_agent.steps.leak_budget import PowerControl
 from underlay_agent.steps.supervision import supervised
 from underlay_phy import NoNullError
 from underlay_phy.precoders import Beam
-from underlay_phy.sensing import End
+from underlay_phy.sensing import Station
 from underlay_phy.wifi import Packet
 from underlay_proto.agent.v1.steps_pb2 import SendSensing
 from underlay_proto.clock import NS_PER_S
 
 _RENEWALS_IN_A_LIFE = 4
-_Ends = tuple[End, ...]
+_Stations = tuple[Station, ...]
 
 
 @dataclass
@@ -29,8 +29,8 @@ class Null:
     beam: Beam
     heard_ns: int
     """When the oldest sample that made it was heard."""
-    signatures: dict[End, Samples]
-    """Of the ends that it nulls, at that time."""
+    signatures: dict[Station, Samples]
+    """Of the stations that it nulls, at that time."""
     packet: Packet
     frame: Samples
     """The packet, precoded ahead of time, so that a decision to send costs no signal processing."""
@@ -52,7 +52,8 @@ class Nulls:
         level_dbfs: float,
     ) -> None:
         self.why_none = (
-            "no null was ready for each end of the primary; it takes hearing both, and turnaround_s"
+            "no null was ready for each of the primary's stations. That takes hearing both, and then "
+            "secondary.turnaround_s; lengthen measure.learning_s"
         )
         self.slack_s = order.turnaround_ns / NS_PER_S
         self._order, self._beamformer, self._antennas = order, beamformer, antennas
@@ -62,41 +63,43 @@ class Nulls:
             if order.frames.HasField("leak_budget")
             else None
         )
-        self._held: dict[_Ends, Null] = {}
-        self._making: dict[_Ends, _Making] = {}
-        self._due_ns: dict[_Ends, int] = {}
+        self._held: dict[_Stations, Null] = {}
+        self._making: dict[_Stations, _Making] = {}
+        self._due_ns: dict[_Stations, int] = {}
         self._worker = ThreadPoolExecutor(1, "nulls")
 
     def close(self) -> None:
         self._worker.shutdown(wait=False, cancel_futures=True)
 
-    def renew(self, ends: _Ends, now_ns: int) -> None:
+    def renew(self, stations: _Stations, now_ns: int) -> None:
         """Take up the beams whose time is up, and start on those that are due."""
         for nulled in [nulled for nulled, making in self._making.items() if making.ready_ns <= now_ns]:
             self._take_up(nulled)
-        for nulled in [nulled for nulled in self._held if not set(nulled) <= set(ends)]:
+        for nulled in [nulled for nulled in self._held if not set(nulled) <= set(stations)]:
             self._packets.append(self._held.pop(nulled).packet)
-        for nulled in dict.fromkeys([*((end,) for end in ends), ends]):
+        for nulled in dict.fromkeys([*((station,) for station in stations), stations]):
             is_due = self._due_ns.get(nulled, 0) <= now_ns and nulled not in self._making
-            is_possible = 0 < len(nulled) < self._antennas and all(end.is_complete for end in nulled)
+            is_possible = 0 < len(nulled) < self._antennas and all(station.is_complete for station in nulled)
             if is_due and is_possible and self._packets:
                 self._start(nulled, now_ns)
 
-    def protecting(self, listeners: _Ends, until_ns: int) -> Null | None:
-        """A beam that nulls them all, and stays fresh until then. One that nulls both ends comes first."""
+    def protecting(self, listeners: _Stations, until_ns: int) -> Null | None:
+        """A beam that nulls them all, and stays fresh until then. One that nulls both comes first."""
         for nulled in sorted(self._held, key=len, reverse=True):
             if listeners and set(listeners) <= set(nulled):
                 null = self._held[nulled]
                 if until_ns - null.heard_ns > self._order.max_null_age_ns:
-                    self.why_none = "the null grew older than max_null_age_s"
-                elif any(end.has_left(signature) for end, signature in null.signatures.items()):
-                    self.why_none = "the channel had moved since the null was made"
+                    self.why_none = "the null grew older than secondary.max_null_age_s before it was renewed"
+                elif any(station.has_left(signature) for station, signature in null.signatures.items()):
+                    self.why_none = (
+                        "the channel moved after the null was made; shorten secondary.turnaround_s"
+                    )
                 else:
                     return null
         return None
 
-    def any_fresh(self, ends: _Ends, until_ns: int) -> bool:
-        return any(self.protecting((end,), until_ns) for end in ends)
+    def any_fresh(self, stations: _Stations, until_ns: int) -> bool:
+        return any(self.protecting((station,), until_ns) for station in stations)
 
     def reload(self, null: Null) -> None:
         """Its frame has been sent."""
@@ -106,17 +109,17 @@ class Nulls:
         else:
             self._held = {nulled: other for nulled, other in self._held.items() if other is not null}
 
-    def _start(self, nulled: _Ends, now_ns: int) -> None:
-        packet, heard_ns = self._packets.popleft(), min(end.oldest_ns for end in nulled)
+    def _start(self, nulled: _Stations, now_ns: int) -> None:
+        packet, heard_ns = self._packets.popleft(), min(station.oldest_ns for station in nulled)
         overheard, signatures = (
-            [end.overheard() for end in nulled],
-            {end: end.oldest_signature for end in nulled},
+            [station.overheard() for station in nulled],
+            {station: station.oldest_signature for station in nulled},
         )
         null = self._worker.submit(self._make, overheard, heard_ns, signatures, packet)
         self._making[nulled] = _Making(null, packet, now_ns + self._order.turnaround_ns)
         self._due_ns[nulled] = now_ns + self._order.max_null_age_ns // _RENEWALS_IN_A_LIFE
 
-    def _take_up(self, nulled: _Ends) -> None:
+    def _take_up(self, nulled: _Stations) -> None:
         making = self._making.pop(nulled)
         if old := self._held.pop(nulled, None):
             self._packets.append(old.packet)
@@ -127,7 +130,7 @@ class Nulls:
             self._packets.append(making.packet)
 
     def _make(
-        self, overheard: list[Samples], heard_ns: int, signatures: dict[End, Samples], packet: Packet
+        self, overheard: list[Samples], heard_ns: int, signatures: dict[Station, Samples], packet: Packet
     ) -> Null:
         began_s, beamformer, frames = time.perf_counter(), self._beamformer, self._order.frames
 

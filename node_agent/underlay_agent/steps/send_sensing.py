@@ -1,4 +1,4 @@
-"""Sending under a primary that keeps no schedule: in slots of one frame and a short look at the air."""
+"""Sending under a primary that keeps no schedule: in slots of one frame and a short sensing window."""
 
 import time
 from collections import deque
@@ -22,12 +22,12 @@ from underlay_proto.agent_settings import min_gap_s
 from underlay_proto.clock import FOREVER_NS, GRID_NS, NS_PER_S, span_of, to_ns
 from underlay_proto.limits import MAX_BEAM_TAIL_SAMPLES
 
-_SHORTEST_TURN_NS = 50_000
-# A host cannot digest every sample as it comes, so it only looks this often while it waits.
+_SHORTEST_SWITCH_NS = 50_000
+# A host cannot digest every sample as it comes, so it only listens this often while it waits.
 _WATCH_PERIOD_NS = 400_000
 
 
-class _Look(NamedTuple):
+class _Window(NamedTuple):
     start_ns: int
     end_ns: int
     capture: Future[Samples]
@@ -48,12 +48,12 @@ class SendSensing(Sending):
         times_ns = (order.learning_ns, order.reaction_ns, order.turnaround_ns, order.max_null_age_ns)
         require(all(0 <= each <= 3600 * NS_PER_S for each in times_ns), "a time is out of range")
         require(2048 <= order.overhear_samples <= 2**20, "overhear_samples is out of range")
-        self._turn_ns = max(_SHORTEST_TURN_NS, to_ns(min_gap_s(setup.settings.radio)) + GRID_NS)
+        self._switch_ns = max(_SHORTEST_SWITCH_NS, to_ns(min_gap_s(setup.settings.radio)) + GRID_NS)
         self._beamformer = Beamformer(order.frames, setup)
         packets = [encode(psdu, traffic.rate_mbps) for psdu in psdus]
         self._nulls = Nulls(order, self._beamformer, len(self.antennas), packets, plan.level_dbfs)
         self._sensor = Sensor(self.sample_rate_hz, order.overhear_samples)
-        self._looks: deque[_Look] = deque()
+        self._windows: deque[_Window] = deque()
         self._longest_decision_s = 0.0
         self._promised_ns = 0
 
@@ -85,7 +85,7 @@ class SendSensing(Sending):
 
     def _slot(self, at_ns: int) -> int:
         """Send or listen from this time. Returns when the radio is free again."""
-        self._nulls.renew(tuple(self._sensor.ends), at_ns - self._order.reaction_ns)
+        self._nulls.renew(tuple(self._sensor.stations), at_ns - self._order.reaction_ns)
         behind_s, until_ns = self._catch_up(at_ns), at_ns + self._frame_ns
         if at_ns < self._learnt_ns:
             return self._watch(at_ns)
@@ -102,31 +102,31 @@ class SendSensing(Sending):
     def _send(self, at_ns: int, null: Null) -> int:
         self.send(at_ns, self._beamformer.without_carrier(null.frame, float(self.amplitude)))
         self.result.frames_sent.offsets_ns.append(at_ns - self._start_ns)
-        return self._look(at_ns + self._frame_ns + self._turn_ns, BLOCK_SAMPLES)
+        return self._listen(at_ns + self._frame_ns + self._switch_ns, BLOCK_SAMPLES)
 
     def _watch(self, at_ns: int) -> int:
-        return max(self._look(at_ns, 2 * BLOCK_SAMPLES), at_ns + _WATCH_PERIOD_NS)
+        return max(self._listen(at_ns, 2 * BLOCK_SAMPLES), at_ns + _WATCH_PERIOD_NS)
 
-    def _look(self, at_ns: int, count: int) -> int:
+    def _listen(self, at_ns: int, count: int) -> int:
         end_ns = at_ns + span_of(count, self.sample_rate_hz)
         if end_ns <= self._end_ns:
-            self._looks.append(_Look(at_ns, end_ns, self.gate.receive(at_ns, count, self.antennas)))
-        return end_ns + self._turn_ns
+            self._windows.append(_Window(at_ns, end_ns, self.gate.receive(at_ns, count, self.antennas)))
+        return end_ns + self._switch_ns
 
     def _catch_up(self, at_ns: int) -> float:
-        """Take in each look that may bear on what is sent at this time, as it comes, and no more.
+        """Take in each sensing window that may bear on what is sent at this time, as it comes, and no more.
 
         Returns how long the work goes on after the last has come. That is by the thread's own time, since an
         emulated air takes its share of the wall's.
         """
         behind_s, last_ns = 0.0, 0
-        while self._looks and self._looks[0].end_ns <= at_ns - self._order.reaction_ns:
-            look = self._looks.popleft()
-            if not look.capture.done() and at_ns > self._promised_ns:
+        while self._windows and self._windows[0].end_ns <= at_ns - self._order.reaction_ns:
+            window = self._windows.popleft()
+            if not window.capture.done() and at_ns > self._promised_ns:
                 self._promised_ns = max(at_ns, self._learnt_ns)
                 self.gate.promise_silence(self._promised_ns)
-            samples, began_s = unclipped(look.capture), time.thread_time()
-            self._sensor.hear(look.start_ns, samples)
-            left_over_s = max(behind_s - (look.end_ns - last_ns) / NS_PER_S, 0)
-            behind_s, last_ns = left_over_s + time.thread_time() - began_s, look.end_ns
+            samples, began_s = unclipped(window.capture), time.thread_time()
+            self._sensor.hear(window.start_ns, samples)
+            left_over_s = max(behind_s - (window.end_ns - last_ns) / NS_PER_S, 0)
+            behind_s, last_ns = left_over_s + time.thread_time() - began_s, window.end_ns
         return behind_s

@@ -3,7 +3,7 @@
 from underlay_agent.radios.base import Samples
 from underlay_agent.refusals import InvalidRoundError, require
 from underlay_agent.steps.base import Listening, RoundContext, Sending
-from underlay_phy.sounding import SoundingError, estimate_channel, sounding
+from underlay_phy.sounding import FaintSoundingError, SoundingError, estimate_channel, sounding
 from underlay_proto.agent.v1.steps_pb2 import Step
 from underlay_proto.limits import MAX_ANTENNAS
 from underlay_proto.responses import to_message
@@ -27,6 +27,10 @@ class MeasureChannel(Listening):
     def analyse(self, samples: Samples) -> None:
         try:
             response = estimate_channel(samples, self.plan.measure_channel.tx_antennas)
+        except FaintSoundingError as error:
+            raise InvalidRoundError(
+                f"sounding failed: {error}. Raise the sender's power, or bring the nodes closer"
+            ) from error
         except SoundingError as error:
             raise InvalidRoundError(f"sounding failed: {error}") from error
         self.result.channel.CopyFrom(to_message(response))

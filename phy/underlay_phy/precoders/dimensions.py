@@ -23,7 +23,7 @@ CLEAN_CONTRAST_DB = 24.0
 """Whatever the receive chains add this far under the primary cannot move a null by more than radios do."""
 _LEAST_CONTRAST_DB = 5.0  # the antennas' own noise levels are not always known to better than this
 _ABOVE_NOISE_DB = 4.0
-_FLAWS_DB = 25.0  # a radio's own distortion makes false dimensions about this far under the strongest
+_DISTORTION_DB = 25.0  # a radio's own distortion makes false dimensions about this far under the strongest
 _RIPPLE_DB = 2.0
 _DEEPEST_DROOP_DB = 10.0
 _FEWEST_PAUSES = 8  # blocks for each antenna
@@ -142,7 +142,7 @@ def _count(covariance: Complex, spectra: Complex, primary_antennas: int | None, 
                 f"too few antennas: the primary fills all {antennas} dimensions. The weakest holds "
                 f"more than noise, and is only {contrast_db:.0f} dB under the strongest"
             )
-    least_db = max(profile_db[0] + _ABOVE_NOISE_DB + chance_db / 2, profile_db[-1] - _FLAWS_DB)
+    least_db = max(profile_db[0] + _ABOVE_NOISE_DB + chance_db / 2, profile_db[-1] - _DISTORTION_DB)
     return max(int(np.sum(profile_db > least_db)), 1)
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from underlay.sharing.harm import TOLERATED_EXCESS_DB
 from underlay.report.runs import Run, Sample, grouped, one_per_point, samples_of
 from underlay.report.wording import counted, number
+from underlay.sharing.harm import TOLERATED_EXCESS_DB
 from underlay.sharing.report.metrics import SIR
 from underlay.sharing.report.reading import LEAST_FOUND_SHARE
 from underlay.sharing.report.spreads import implied_sir_db, published_for
@@ -20,9 +20,7 @@ def _excess_db(point: Sample) -> float:
 
 def _carrier_remedy(point: Sample) -> str:
     if point.run.record.testbed is None:
-        return "To see the link without it, set emulator.without_flaws=dc_offset."
-    if point.run.record.emulated:
-        return "Lower the sender's tx_gain_db in the testbed file."
+        return "Move it out of the band with emulator.lo_offset_hz, as a real lab would."
     return "Move it out of the band with lo_offset_hz in the testbed file, or lower the sender's tx_gain_db."
 
 
@@ -34,7 +32,10 @@ def _why_over_the_limit(point: Sample) -> str:
     if not control:
         return "Power control was off: set secondary.power_control=true, or lower secondary.max_power_dbm."
     if control == "blind":
-        return "Blind power control does not measure it; a lower secondary.leak_limit_db adds margin."
+        return (
+            "Blind power control predicted less: check the secondary.assumed_* settings, or raise "
+            "secondary.leak_margin_db."
+        )
     return "Power control did not reach the limit, and the rows do not show why."
 
 
@@ -100,8 +101,9 @@ def _late_steps(points: Sequence[Sample]) -> Iterator[str]:
     for key, own in grouped(late, lambda each: each[2]).items():
         (slack_s, step, *_), count = min(own), len({each[3] for each in own})
         yield (
-            f"At {counted(count, 'point')} a step computed for longer than the plan allows: '{step}', by "
-            f"{number(-1e3 * slack_s)} ms. A real node this slow would miss its start; raise {key}."
+            f"At {counted(count, 'point')} a step took longer than the plan allows: '{step}', by "
+            f"{number(-1e3 * slack_s)} ms. A real node on a host this slow or busy would miss its start; "
+            f"raise {key}."
         )
 
 

@@ -32,6 +32,9 @@ PRIMARY_INR = Metric(
     lower_is_better=True,
     of_point=True,
 )
+PREDICTED_INR = Metric(
+    "predicted_inr_db", "Predicted INR", "dB", "The blind prediction", lower_is_better=True
+)
 PRIMARY_EVM_LOSS = Metric(
     "primary_evm_loss_db",
     "Primary's EVM lost",

@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 
-from underlay.sharing.harm import TOLERATED_PDR_FALL
 from underlay.report.metrics import Metric
 from underlay.report.origin import Answer, Tone
 from underlay.report.runs import Sample, grouped, one_per_point
 from underlay.report.wording import capitalised, counted, number
+from underlay.sharing.harm import TOLERATED_PDR_FALL
 from underlay.sharing.report import metrics as m
 from underlay.sharing.report.stages import Delivery, delivery_of
 from underlay.sharing.report.verdicts import (
     by_interference,
+    has_primary,
     is_comparable,
     limit_db,
     secondary_sent,
@@ -39,11 +40,20 @@ def _level(metric: Metric, points: Sequence[Sample]) -> str:
     return (f"mean {mean}, worst {worst}" if known > 1 else mean) + f" ({left_out})" * bool(left_out)
 
 
-def _figures(points: Sequence[Sample]) -> dict[str, str]:
+def _interference(points: Sequence[Sample]) -> dict[str, str]:
     limits = {limit_db(each) for each in points}
     inr = f"INR (limit {number(limits.pop(), None)} dB)" if len(limits) == 1 else "INR"
-    figures = {inr: _level(m.PRIMARY_INR, points), "EVM lost": _level(m.PRIMARY_EVM_LOSS, points)}
-    figures["EVM margin"] = _level(m.PRIMARY_MARGIN, points)
+    figures = {inr: _level(m.PRIMARY_INR, points)}
+    if m.PREDICTED_INR.known(points):
+        figures["INR predicted blindly"] = _level(m.PREDICTED_INR, points)
+    return figures | {
+        "EVM lost": _level(m.PRIMARY_EVM_LOSS, points),
+        "EVM margin": _level(m.PRIMARY_MARGIN, points),
+    }
+
+
+def _delivery(points: Sequence[Sample]) -> dict[str, str]:
+    figures = {}
     if of := delivery_of(points):
         shared, alone = _percent(of.delivered, of.sent), _percent(of.delivered_alone, of.sent_alone)
         figures["PDR"] = f"{shared} of {counted(of.sent, 'packet')}; {alone} alone"
@@ -96,7 +106,7 @@ def primary_answer(samples: Sequence[Sample]) -> Answer:
             lines.append(f"{WORDS[each]} at {counted(len(own), 'point')}.")
         if each != "no" or harm == "no":
             lines.append(_reason(own, total))
-    tested = [each for each in points if secondary_sent(each)]
+    tested = [each for each in points if secondary_sent(each) and has_primary(each)]
     fell = _fell_beyond_chance(delivery_of([each for each in tested if is_comparable(each)]))
     if harm != "yes" and fell:
         headline, tone = "Yes, over all points", "bad"
@@ -105,7 +115,9 @@ def primary_answer(samples: Sequence[Sample]) -> Answer:
         lines.append("Where the primary loses packets anyway, chance alone convicts up to 1 point in 40.")
     if harm in ("yes", "unsure") and _only_after_moves(tested):
         headline = "Only after the move" if harm == "yes" else "Unsure, after the move"
-    return Answer(headline, tone, lines, _figures(tested or points))
+    # Where nothing was sent, a change in the primary's EVM is only its own noise.
+    figures = _interference(tested) if tested else {}
+    return Answer(headline, tone, lines, figures | _delivery(tested or points))
 
 
 def _only_after_moves(points: Sequence[Sample]) -> bool:

@@ -33,7 +33,7 @@ def _silence(samples: Sequence[Sample]) -> list[str]:
         return []
     lost_s = sum(values_of(silent, "silent_s"))
     notes = Counter(each.row.note for each in silent if each.row.note).most_common(1)
-    causes = [f"{'For example, ' * (count < len(silent))}{shortened(note, 240)}." for note, count in notes]
+    causes = [f"{'For example, ' * (count < len(silent))}{shortened(note, 400)}." for note, count in notes]
     return [f"It gave up {lost_s:.3g} s of its time to send, in {counted(len(silent), 'row')}.", *causes]
 
 

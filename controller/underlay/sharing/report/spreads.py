@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from underlay.sharing.published import PUBLISHED, SAMPLE_RATE_HZ, Spread
 from underlay.report.factors import factors_of, split
 from underlay.report.runs import Sample
 from underlay.report.tables import Line
+from underlay.sharing.published import PUBLISHED, SAMPLE_RATE_HZ, Spread
 from underlay.sharing.report import metrics as m
 from underlay.sharing.report.reading import LINK
 
@@ -21,7 +21,14 @@ _OF_SECONDARY = (
     m.SIR,
 )
 _OF_NETWORK = (m.TOTAL_NET_GOODPUT, m.FAIRNESS)
-_OF_PRIMARY = (m.PRIMARY_INR, m.PRIMARY_EVM_LOSS, m.PRIMARY_MARGIN, m.PRIMARY_PDR, m.PRIMARY_PDR_ALONE)
+_OF_PRIMARY = (
+    m.PRIMARY_INR,
+    m.PREDICTED_INR,
+    m.PRIMARY_EVM_LOSS,
+    m.PRIMARY_MARGIN,
+    m.PRIMARY_PDR,
+    m.PRIMARY_PDR_ALONE,
+)
 _OF_PRIMARY_TRAFFIC = (m.PRIMARY_THROUGHPUT, m.PRIMARY_THROUGHPUT_ALONE)
 _AS_IN_THE_PAPER = {"secondary.sample_rate_hz": SAMPLE_RATE_HZ, "primary.links": 1, "secondary.links": 1}
 

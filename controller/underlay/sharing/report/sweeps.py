@@ -17,7 +17,7 @@ _SHORT_NAMES = {m.GOODPUT: "Goodput", m.TOTAL_GOODPUT: "Total goodput", m.THROUG
 def sharing_plot(metric: Metric, samples: Sequence[Sample], layout: Layout, with_paper: bool = False) -> Plot:
     paper = published_for(samples).get(metric.column) if with_paper else None
     levels = {"paper's mean": paper.mean} if paper else {}
-    if metric is m.PRIMARY_INR and len(limits_db := set(map(limit_db, samples))) == 1:
+    if metric in (m.PRIMARY_INR, m.PREDICTED_INR) and len(limits_db := set(map(limit_db, samples))) == 1:
         levels["limit"] = limits_db.pop()
     plot = metric_plot(metric, samples, layout, levels)
     title = f"{_SHORT_NAMES[metric]} ({metric.unit})" if metric in _SHORT_NAMES else metric.title
@@ -46,6 +46,6 @@ def sweep_plots(samples: Sequence[Sample]) -> list[Plot]:
         shown = [m.NET_GOODPUT, m.PRIMARY_INR, m.PRIMARY_EVM_LOSS, m.PRIMARY_PDR, m.PRIMARY_THROUGHPUT]
         shown += [m.TOTAL_NET_GOODPUT if has_net else m.TOTAL_GOODPUT, m.FAIRNESS] * several
         shown += [m.BETA_TX_RAW if with_paper else m.BETA_TX, m.BETA_RX, m.EVM, m.THROUGHPUT, m.PDR]
-        shown += [m.GOODPUT, m.SIR, m.POWER, m.PRIMARY_MARGIN]
+        shown += [m.GOODPUT, m.SIR, m.POWER, m.PRIMARY_MARGIN, m.PREDICTED_INR]
         plots += [sharing_plot(each, samples, layout, with_paper) for each in shown if each.known(samples)]
     return plots

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from underlay.sharing.harm import Verdict, judge
-from underlay.sharing.analysis.levels import mean_power_db
 from underlay.report.runs import Sample
+from underlay.sharing.analysis.levels import mean_power_db
+from underlay.sharing.harm import Verdict, judge
 from underlay.sharing.report.stages import delivery_of, stages
 
 _INTERFERENCE = ("primary_inr_db", "primary_evm_loss_db")
@@ -17,6 +17,10 @@ def limit_db(sample: Sample) -> float:
 
 def secondary_sent(sample: Sample) -> bool:
     return any(row.frames for row in sample.entry.rows)
+
+
+def has_primary(sample: Sample) -> bool:
+    return bool(sample.row.primary != "none")
 
 
 def is_comparable(sample: Sample) -> bool:
@@ -39,8 +43,12 @@ def by_interference(sample: Sample) -> bool:
 def verdict_of(sample: Sample) -> Verdict:
     """The row's own `primary_harm`. A row from before that column is judged now."""
     row = sample.row
+    if not has_primary(sample):
+        return Verdict("untested", "this experiment has no primary")
     if secondary_sent(sample) and row.primary_inr_db is None and row.primary_packets is None:
-        return Verdict(row.primary_harm or "untested", "no primary receiver was measured")
+        return Verdict(
+            row.primary_harm or "unsure", "no radio of this testbed measures what the primary receives"
+        )
     if not is_comparable(sample) and secondary_sent(sample):
         inr_alone = _judged(sample, {"primary_inr_db": row.primary_inr_db})
         doubt = Verdict("unsure", "the primary's rounds alone and shared saw different fading")

@@ -42,7 +42,15 @@ NO_PRIMARY = dict.fromkeys(column for column in Row.model_fields if column.start
         (lambda point: {"primary_inr_db": None}, "Unsure", "doubt", "was not measured"),
         (lambda point: SILENT | {"primary_pdr": 0.5}, "Not tested", "doubt", "sent nothing"),
         (at(1, SILENT), "No, where tested", "doubt", "Not tested at 1 point."),
-        (lambda point: NO_PRIMARY, "Not tested", "doubt", "No primary receiver"),
+        (lambda point: NO_PRIMARY, "Unsure", "doubt", "No radio of this testbed measures"),
+        (
+            lambda point: NO_PRIMARY | {"primary_inr_db": -4},
+            "Unsure",
+            "doubt",
+            "3 dB, but the primary's packets",
+        ),
+        (lambda point: NO_PRIMARY | {"primary_inr_db": 9}, "Yes", "bad", "9 dB over the limit"),
+        (lambda point: NO_PRIMARY | {"primary": "none"}, "Not tested", "doubt", "has no primary"),
         (lambda point: OLD, "No", "good", "The INR kept to the limit"),
         (lambda point: OLD | {"leak_over_noise_db": 28}, "Yes", "bad", "28 dB over the limit"),
         (

@@ -173,6 +173,7 @@ def test_names_stay_text_in_the_page_its_figures_and_the_csv(tmp_path):
     assert not any(cell.startswith("=") for cell in cells)
 
 
+@pytest.mark.system
 def test_ten_thousand_points_make_a_small_page(tmp_path):
     sweep = {"sweep.secondary.max_power_dbm": [step / 100 for step in range(500)], "locations": "1-10"}
     folder = made_up(

@@ -15,9 +15,8 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -m "not system" -n 2 --dist loadfile
 
-# A virtual machine that stalls makes real-time tests miss their deadlines, so those that fail get one more try.
 test-system: .venv/installed-dev
-	$(BIN)/pytest -m real_time -n 2 --dist loadfile || $(BIN)/pytest -m real_time --last-failed
+	$(BIN)/pytest -m real_time -n 2 --dist loadfile
 	$(BIN)/pytest -m "system and not real_time" -n 2 --dist loadfile --durations 10
 
 lint: .venv/installed-dev
@@ -30,6 +29,7 @@ lint: .venv/installed-dev
 
 docs: .venv/installed
 	$(BIN)/python docs/generate_reference.py
+	$(BIN)/python docs/generate_devices.py
 
 stubs:
 	$(BIN)/python -m grpc_tools.protoc -Iproto --python_out=$(STUBS) --grpc_python_out=$(STUBS) \

@@ -8,10 +8,10 @@ from typing import Any, get_args, get_origin
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
-from underlay.config.experiment import Experiment
 from underlay.config.testbed import Testbed
 from underlay.config.validation import models_in
 from underlay.sharing.columns import Row
+from underlay.sharing.settings import SharingSettings
 
 DOCS = Path(__file__).parent
 MARK = "<!-- The rest of this page is generated from the models by `make docs`. -->"
@@ -49,7 +49,7 @@ def pages() -> dict[Path, str]:
     columns = [f"| `{name}` | {_meaning(field.description)} |" for name, field in Row.model_fields.items()]
     generated = {
         DOCS / "settings.md": [
-            *("## Experiment keys", "", *head, *_key_rows(Experiment), ""),
+            *("## Experiment keys", "", *head, *_key_rows(SharingSettings), ""),
             *("## Testbed keys", "", *head, *_key_rows(Testbed)),
         ],
         DOCS / "results.md": ["| Column | Meaning |", "|---|---|", *columns],

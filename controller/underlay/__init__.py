@@ -31,15 +31,17 @@ def run(
     """Run an experiment, as `underlay run` does, and return its results folder.
 
     `overrides` maps keys to values as `--set` does, such as {"sweep.secondary.antennas": [2, 3]}.
+    `in_process` runs without Ray or time limits, so that `breakpoint()` works in your own code.
     Raises InputError before anything starts, and RunError if the run cannot go on. A point that fails
     raises nothing: its rows have the status `failed`.
     """
     from underlay.config.job import load_job
+    from underlay.config.python_values import plain_data
     from underlay.report import write_report
     from underlay.running.run import Observer, RunOptions, command_line, start_run
 
-    job = load_job(experiment, testbed, overrides)
-    command = command_line(experiment, testbed, overrides or {})
+    plain = {key: plain_data(key, value) for key, value in (overrides or {}).items()}
+    job, command = load_job(experiment, testbed, plain), command_line(experiment, testbed, plain)
     folder = start_run(
         job, Path(out) if out else None, command, RunOptions(in_process=in_process), Observer()
     ).path

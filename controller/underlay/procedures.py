@@ -1,14 +1,6 @@
 """All that a procedure needs. The procedures that ship use the same.
 
-class Mine:
-    def roles(self, options):
-        return {"rx": 1}
-
-    def measure(self, point):
-        listening = Round(sample_rate_hz=5e6)
-        noise = listening.measure_power("rx", at_s=0, duration_s=1e-3)
-        yield listening
-        return {"noise_dbfs": noise.power_dbfs}
+The page "Your own experiment" of the manual shows how to write one.
 """
 
 from collections.abc import Generator, Mapping
@@ -16,6 +8,14 @@ from typing import Any, Protocol
 
 from underlay.config.cast import Cast
 from underlay.config.experiment import Experiment, MeasureSettings
+from underlay.config.option_types import (
+    PluginOptions,
+    PrecoderName,
+    PrimaryName,
+    RateMbps,
+    ReceiverName,
+    plugin_keywords,
+)
 from underlay.plan.handles import (
     CaptureHandle,
     ChannelHandle,
@@ -29,27 +29,34 @@ from underlay.plan.handles import (
 from underlay.plan.point import Point
 from underlay.plan.round import Round, Upkeep
 from underlay.results.loading import Results
-from underlay.results.model import Column, Figure
+from underlay.results.model import Column, Entry, Figure
 
 __all__ = [
     "CaptureHandle",
     "Cast",
     "ChannelHandle",
     "Column",
+    "Entry",
     "Experiment",
     "Figure",
     "MeasureSettings",
     "PluginHandle",
+    "PluginOptions",
     "Point",
     "PowerHandle",
+    "PrecoderName",
+    "PrimaryName",
     "Procedure",
+    "RateMbps",
     "ReceiveHandle",
+    "ReceiverName",
     "Results",
     "Round",
     "SendHandle",
     "StepHandle",
     "TrafficHandle",
     "Upkeep",
+    "plugin_keywords",
 ]
 
 

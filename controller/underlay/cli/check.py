@@ -23,6 +23,8 @@ def check(
     Example: `underlay check paper-2x3 --testbed lab.yaml`
     """
     from underlay.plan.describe import describe
+    from underlay.report.terminal import plain_console
+    from underlay.text import printable
 
     job = options.job_of(experiment, testbed, seed, locations, overrides)
     if as_json:
@@ -32,6 +34,6 @@ def check(
     first = job.points[0]
     where = f"the testbed {job.testbed.name}" if job.testbed else "an emulated testbed"
     swept = "".join(f", {key} = {value}" for key, value in first.swept.items())
-    print(f"{job.experiment.name}: {len(job.points)} points on {where}.")
-    print(f"The first is location {first.location}{swept}.")
-    print("\n".join(describe(job)))
+    heading = f"{job.experiment.name}: {len(job.points)} points on {where}."
+    lines = [heading, f"The first is location {first.location}{swept}.", *describe(job)]
+    plain_console().print("\n".join(map(printable, "\n".join(lines).split("\n"))), soft_wrap=True)

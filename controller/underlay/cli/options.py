@@ -15,6 +15,10 @@ TestbedFile = Annotated[
     Path | None,
     typer.Option("--testbed", metavar="FILE", help="Without one, an emulated testbed is started."),
 ]
+OutFolder = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="A new folder for the results. By default, one in results/."),
+]
 Seed = Annotated[str | None, typer.Option("--seed", metavar="N", help="In place of the experiment's seed.")]
 Locations = Annotated[
     str | None, typer.Option("--locations", metavar="1-3", help="In place of the experiment's.")
@@ -34,8 +38,18 @@ InProcess = Annotated[
         "--in-process", help="No Ray and no time limit on your code, for `print` and `breakpoint()`."
     ),
 ]
+Live = Annotated[bool, typer.Option("--live", help="Show the run on a page, served on this machine alone.")]
+LivePort = Annotated[
+    int | None,
+    typer.Option("--live-port", metavar="PORT", min=1, max=65535, help="The same, on this port."),
+]
 Wait = Annotated[bool, typer.Option("--wait", help="Wait for a testbed that another controller holds.")]
 TakeOver = Annotated[bool, typer.Option("--take-over", help="End another controller's run on the testbed.")]
+
+
+def page_port(live: bool, live_port: int | None) -> int | None:
+    """The live page's port: 0 for any that is free, and None for no page."""
+    return live_port or (0 if live else None)
 
 
 def job_of(

@@ -14,11 +14,16 @@ from underlay.text import printable
 
 
 class ProgressDisplay(Observer):
-    def __init__(self) -> None:
+    """A bar would overwrite a debugger's prompt, so it can be left out."""
+
+    def __init__(self, with_bar: bool = True) -> None:
         self._console = plain_console(stderr=True)
         columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), "left:", TimeRemainingColumn()
         self._bar = Progress(
-            *columns, console=self._console, transient=True, disable=not self._console.is_terminal
+            *columns,
+            console=self._console,
+            transient=True,
+            disable=not (with_bar and self._console.is_terminal),
         )
 
     def __enter__(self) -> Self:

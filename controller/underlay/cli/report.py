@@ -23,12 +23,15 @@ def report(
     """
     from underlay.report import write_report
     from underlay.report.terminal import plain_console
-    from underlay.sharing.reproduction.folder import holds_reproduction
+    from underlay.results.reading import RECORD
 
-    if len(folders) == 1 and holds_reproduction(folders[0]):
-        from underlay.sharing.reproduction.page import Findings, write_pages
-
-        page = write_pages(Findings.read(folders[0]), out, pdf)
-    else:
-        page = write_report(folders, out, pdf)
+    is_run = len(folders) > 1 or (folders[0] / RECORD).exists()
+    page = (not is_run and _reproduction_page(folders[0], out, pdf)) or write_report(folders, out, pdf)
     plain_console().print(str(page), soft_wrap=True)
+
+
+def _reproduction_page(folder: Path, out: Path | None, pdf: bool) -> Path | None:
+    from underlay.sharing.reproduction.folder import holds_reproduction
+    from underlay.sharing.reproduction.page import Findings, write_pages
+
+    return write_pages(Findings.read(folder), out, pdf) if holds_reproduction(folder) else None

@@ -14,6 +14,8 @@ def resume(
     wait: options.Wait = False,
     take_over: options.TakeOver = False,
     in_process: options.InProcess = False,
+    live: options.Live = False,
+    live_port: options.LivePort = None,
 ) -> None:
     """Finish a run: measure its missing and failed points.
 
@@ -21,10 +23,14 @@ def resume(
     """
     from underlay.cli.progress import ProgressDisplay
     from underlay.cli.summary import conclude
+    from underlay.live import watched
     from underlay.running.run import RunOptions, resume_run
 
-    with ProgressDisplay() as display:
+    with (
+        ProgressDisplay(with_bar=not in_process) as display,
+        watched(display, options.page_port(live, live_port)) as observer,
+    ):
         finished = resume_run(
-            folder, RunOptions(ray_address, wait, take_over, in_process=in_process), display
+            folder, RunOptions(ray_address, wait, take_over, in_process=in_process), observer
         )
     conclude(finished)

@@ -1,10 +1,6 @@
 """`underlay run`."""
 
 import sys
-from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from underlay.cli import options
 
@@ -12,10 +8,7 @@ from underlay.cli import options
 def run(
     experiment: options.ExperimentName,
     testbed: options.TestbedFile = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="A new folder for the results. By default, one in results/."),
-    ] = None,
+    out: options.OutFolder = None,
     seed: options.Seed = None,
     locations: options.Locations = None,
     overrides: options.Overrides = None,
@@ -23,6 +16,8 @@ def run(
     wait: options.Wait = False,
     take_over: options.TakeOver = False,
     in_process: options.InProcess = False,
+    live: options.Live = False,
+    live_port: options.LivePort = None,
 ) -> None:
     """Run an experiment, and leave a results folder.
 
@@ -32,14 +27,18 @@ def run(
 
     from underlay.cli.progress import ProgressDisplay
     from underlay.cli.summary import conclude
+    from underlay.live import watched
     from underlay.running.run import RunOptions, start_run
 
-    with ProgressDisplay() as display:
+    with (
+        ProgressDisplay(with_bar=not in_process) as display,
+        watched(display, options.page_port(live, live_port)) as observer,
+    ):
         folder = start_run(
             job,
             out,
             ["underlay", *sys.argv[1:]],
             RunOptions(ray_address, wait, take_over, in_process=in_process),
-            display,
+            observer,
         )
     conclude(folder)

@@ -1,7 +1,8 @@
 """The keys that every experiment file has, whatever its procedure."""
 
 import re
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Annotated, Any, get_args
 
 from pydantic import (
     BaseModel,
@@ -14,7 +15,8 @@ from pydantic import (
 )
 
 from underlay.config.plugins import DEFAULT_PROCEDURE, PROCEDURES, one_of
-from underlay.config.validation import suggestion
+from underlay.config.ranges import axis_values
+from underlay.config.validation import models_in, suggestion
 from underlay.emulation import EmulatorSettings
 from underlay_proto.options import options_for
 from underlay_proto.settings import Count, FormatVersion, Hertz, Seconds, Settings
@@ -39,6 +41,12 @@ Locations = Annotated[
     Field(min_length=1),
     BeforeValidator(_location_numbers),
     WithJsonSchema({"type": ["string", "integer", "array"]}),
+]
+Axis = Annotated[
+    list[Any],
+    Field(min_length=1),
+    BeforeValidator(axis_values),
+    WithJsonSchema({"type": ["array", "string", "number"]}),
 ]
 
 
@@ -84,8 +92,9 @@ class Experiment(Settings):
     """Where to put the radios, such as `1-12` or `1,5,7`."""
     measure: MeasureSettings = MeasureSettings()
     emulator: EmulatorSettings = EmulatorSettings()
-    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
-    """Keys, each with a list of values. Every combination is run. Keys joined by commas change together."""
+    sweep: dict[str, Axis] = Field(default_factory=dict)
+    """Keys, each with a list of values or a range such as `1-5` or `-10 to 10 step 5`. Every combination is
+    run. Keys joined by commas change together."""
 
     @field_validator("options", mode="before")
     @classmethod
@@ -120,3 +129,15 @@ def model_for(procedure: str) -> type[Experiment]:
     """The model of an experiment file that names this procedure. Raises ValueError."""
     model = _options_model(procedure)
     return model if issubclass(model, Experiment) else Experiment
+
+
+def is_path_setting(procedure: str, key: str) -> bool:
+    """Whether a dotted key, in small letters, holds a path in this procedure's experiments."""
+    first, *rest = key.split(".")
+    annotations: list[Any] = [_options_model(procedure) if first == "options" else model_for(procedure)]
+    for step in rest if first == "options" else [first, *rest]:
+        fields = (
+            pair for each in annotations for model in models_in(each) for pair in model.model_fields.items()
+        )
+        annotations = [field.annotation for name, field in fields if name.lower() == step]
+    return any(Path in (each, *get_args(each)) for each in annotations)

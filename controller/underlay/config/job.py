@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from underlay.config.document import Document, parse, with_value
-from underlay.config.experiment import Experiment, model_for
+from underlay.config.experiment import Experiment, is_path_setting, model_for
 from underlay.config.feasibility import check_feasible
 from underlay.config.files import load_testbed, read_document
 from underlay.config.location_tables import names_a_table, read_experiment_locations
-from underlay.config.paths import anchored
+from underlay.config.paths import anchored, located
 from underlay.config.plugins import DEFAULT_PROCEDURE, PROCEDURES, known_name, read_plugin_files, texts_in
+from underlay.config.python_values import plain_data
 from underlay.config.sweep import SweepPoint, keys_of, points_of, variants_of, with_swept_places
 from underlay.config.testbed import Testbed, cast_at
 from underlay.config.validation import suggestion, validate
@@ -20,8 +21,6 @@ from underlay.errors import InputError
 from underlay.shipped import shipped_experiments
 from underlay_phy import plugin_files
 from underlay_phy.plugin_files import PluginFile
-
-_PATH_KEYS = ("emulator.channels", "primary.recording")
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,7 @@ def _from_here(value: Any) -> Any:
     """A path typed on the command line is relative to the working folder, not to the file."""
     if isinstance(value, list):
         return [_from_here(each) for each in value]
-    return str(Path(value).expanduser().resolve()) if isinstance(value, str | Path) else value
+    return str(located(value, Path())) if value and isinstance(value, str) else value
 
 
 def _unsweep(document: Document, key: str) -> None:
@@ -106,25 +105,26 @@ def _unsweep(document: Document, key: str) -> None:
 def _override(document: Document, key: str, value: Any) -> None:
     key = key.strip().lower()
     setting = key.removeprefix("sweep.")
-    is_path = setting in _PATH_KEYS or (setting.endswith("locations") and names_a_table(value))
+    is_table = setting.endswith("locations") and names_a_table(value)
     for each in keys_of(setting):
         _unsweep(document, each)
     path = tuple(key.split(".")) if setting == key else ("sweep", setting)
-    document.data = with_value(document.data, path, _from_here(value) if is_path else value)
+    document.data = with_value(document.data, path, _from_here(value) if is_table else value)
     document.places = {known: place for known, place in document.places.items() if known[: len(path)] != path}
     place = f"{document.source}, as changed by --set"
     document.places = {path[:length]: place for length in range(1, len(path) + 1)} | document.places
 
 
-def _model_of(document: Document) -> type[Experiment]:
-    """Loading the procedure runs its file."""
+def _procedure_of(document: Document) -> str:
+    """Its name, once its class has loaded and has usable options. That runs its file."""
     given = document.data.get("procedure", DEFAULT_PROCEDURE)
     try:
-        return model_for(known_name(PROCEDURES, str(given)))
+        model_for(name := known_name(PROCEDURES, str(given)))
     except ValueError as error:
         raise InputError(
             f"{document.place(('procedure',))}: procedure: {error} (found {given!r:.60})"
         ) from None
+    return name
 
 
 def job_from(
@@ -133,11 +133,19 @@ def job_from(
     testbed: Testbed | None,
     testbed_source: str,
     plugin_paths: Mapping[str, Path],
+    overrides: Mapping[str, Any] | None = None,
 ) -> Job:
-    """`plugin_paths` gives, by base name, the plug-in files that do not lie relative to `folder`."""
+    """`plugin_paths` gives, by base name, the plug-in files that do not lie relative to `folder`.
+
+    `overrides` are in the document already. Any paths among them are relative to the working folder.
+    """
     files = read_plugin_files(document, folder, plugin_paths)
     plugin_files.provide(files)
-    experiment = anchored(validate(_model_of(document), document), folder)
+    procedure = _procedure_of(document)
+    for key, value in (overrides or {}).items():
+        if is_path_setting(procedure, key.strip().lower().removeprefix("sweep.")):
+            _override(document, key, _from_here(value))
+    experiment = anchored(validate(model_for(procedure), document), folder)
     variants = variants_of(experiment, document, folder)
     placed = with_swept_places(experiment, document)
     check_feasible(variants, experiment.locations, placed, testbed, testbed_source)
@@ -153,11 +161,12 @@ def load_job(
     document.data.setdefault("name", path.stem)
     # Before the overrides too, so that `--locations 2` picks from the file's table.
     read_experiment_locations(document, path.parent)
-    for key, value in (overrides or {}).items():
+    overrides = {key: plain_data(key, value) for key, value in (overrides or {}).items()}
+    for key, value in overrides.items():
         _override(document, key, value)
     read_experiment_locations(document, path.parent)
     # A file named on the command line may lie in the working folder too.
-    typed = [file for _, text in texts_in(dict(overrides or {})) if (file := plugin_files.file_of(text))]
+    typed = [file for _, text in texts_in(overrides) if (file := plugin_files.file_of(text))]
     here = {file.name: file for file in typed if file.is_file() and not (path.parent / file).is_file()}
     loaded = load_testbed(Path(testbed)) if testbed else None
-    return job_from(document, path.parent, loaded, str(testbed or "the testbed"), here)
+    return job_from(document, path.parent, loaded, str(testbed or "the testbed"), here, overrides)

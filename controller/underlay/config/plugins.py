@@ -1,12 +1,11 @@
-"""Settings that name a plug-in or give its options, and the files that such names refer to."""
+"""Settings that name a plug-in, and the files that such names refer to."""
 
 import ast
-import inspect
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator
 
 from underlay.config.document import Document, KeyPath
 from underlay.config.validation import suggestion
@@ -14,17 +13,11 @@ from underlay.errors import InputError
 from underlay_phy import plugin_files
 from underlay_phy.plugin_files import PluginFile
 from underlay_phy.registry import PluginError, Registry
-from underlay_proto.options import plain_value, spelt_as
 
 PROCEDURES: Registry[Any] = Registry("underlay.procedures", ("roles", "measure"), {})
 DEFAULT_PROCEDURE = "sharing"
 _FREE_TEXT = (("name",), ("description",))
 _MOST_FILES = 64
-
-PluginOptions = Annotated[
-    dict[str, Any], BeforeValidator(lambda given: {} if given is None else plain_value(given))
-]
-"""The keyword arguments of a plug-in's constructor."""
 
 
 def known_name(registry: Registry[Any], given: str) -> str:
@@ -50,19 +43,6 @@ def installed_procedure(name: object) -> Any:
 def one_of(registry: Registry[Any]) -> AfterValidator:
     """For a setting that names one of the registry's plug-ins, installed or as `FILE.py:Class`."""
     return AfterValidator(lambda given: known_name(registry, given))
-
-
-def keywords_for(registry: Registry[Any], name: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options in the letter case of the constructor. Raises ValueError for one that it does not take."""
-    if not options:
-        return {}
-    parameters = inspect.signature(registry.class_of(name)).parameters
-    keywords = spelt_as(parameters, options)
-    if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
-        for key in keywords.keys() - parameters.keys():
-            hint = suggestion(key, parameters) if parameters else "it has none"
-            raise ValueError(f"{name} takes no option {key}; {hint}")
-    return keywords
 
 
 def texts_in(data: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, str]]:

@@ -5,8 +5,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from underlay import procedures
-from underlay.config.plugins import PluginOptions, keywords_for, one_of
-from underlay.config.rates import RateMbps
+from underlay.procedures import (
+    PluginOptions,
+    PrecoderName,
+    PrimaryName,
+    RateMbps,
+    ReceiverName,
+    plugin_keywords,
+)
 from underlay_phy.precoders import PRECODERS
 from underlay_phy.primaries import PRIMARIES, Primary
 from underlay_phy.receivers import RECEIVERS
@@ -28,13 +34,13 @@ def _blind_or_off(given: Any) -> Any:
 def _built(registry: Registry[Any], key: str, name: str, options: dict[str, Any]) -> Any:
     """Building a plug-in now refuses a broken one, or a wrong option, before anything starts."""
     try:
-        return registry.build(name, keywords_for(registry, name, options))
+        return registry.build(name, plugin_keywords(registry.class_of(name), options))
     except ValueError as error:
         raise ValueError(f"{key}_options: {error}" if options else f"{key}: {error}") from None
 
 
 class LinkPrimarySettings(Settings):
-    waveform: Annotated[str, one_of(PRIMARIES)] = "lte"
+    waveform: PrimaryName = "lte"
     """`lte`, `cdma`, `wifi`, or a plug-in."""
     waveform_options: PluginOptions = Field(default_factory=dict)
     """Keywords for its constructor."""
@@ -65,17 +71,17 @@ class LinkPrimarySettings(Settings):
     @property
     def waveform_keywords(self) -> dict[str, Any]:
         """The options, spelt as the constructor spells them."""
-        return keywords_for(PRIMARIES, self.waveform, self.waveform_options)
+        return plugin_keywords(PRIMARIES.class_of(self.waveform), self.waveform_options)
 
 
 class LinkSecondarySettings(Settings):
     antennas: Count = Field(default=2, ge=2, le=limits.MAX_ANTENNAS)
     """The antennas of each secondary node."""
-    precoder: Annotated[str, one_of(PRECODERS)] = "wideband"
+    precoder: PrecoderName = "wideband"
     """`wideband`, `paper`, the baseline `uniform`, or a blind plug-in."""
     precoder_options: PluginOptions = Field(default_factory=dict)
     """Keywords for its constructor."""
-    receiver: Annotated[str, one_of(RECEIVERS)] = "wideband"
+    receiver: ReceiverName = "wideband"
     """`wideband`, `paper`, the baseline `zf`, or a plug-in."""
     receiver_options: PluginOptions = Field(default_factory=dict)
     """Keywords for its constructor."""
@@ -118,8 +124,8 @@ class LinkSecondarySettings(Settings):
     def plugin_keywords(self) -> dict[str, dict[str, Any]]:
         """`precoder_options` and `receiver_options`, spelt as the constructors spell them."""
         return {
-            "precoder_options": keywords_for(PRECODERS, self.precoder, self.precoder_options),
-            "receiver_options": keywords_for(RECEIVERS, self.receiver, self.receiver_options),
+            "precoder_options": plugin_keywords(PRECODERS.class_of(self.precoder), self.precoder_options),
+            "receiver_options": plugin_keywords(RECEIVERS.class_of(self.receiver), self.receiver_options),
         }
 
 

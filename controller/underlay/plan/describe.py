@@ -4,11 +4,13 @@ from collections.abc import Iterator, Mapping
 from itertools import groupby
 from typing import Any
 
+from underlay.config.cabling import rate_notes
 from underlay.config.cast import Cast
 from underlay.config.hooks import call_hook
 from underlay.config.job import Job
+from underlay.config.testbed import cast_at
 from underlay.errors import InputError, ProcedureError
-from underlay.plan.checks import check_round, steps_by_role
+from underlay.plan.checks import check_round, sample_rates_hz, steps_by_role
 from underlay.plan.handles import StepHandle
 from underlay.plan.point import SHORTEST_GUARD_NS, Point
 from underlay.plan.round import Round, Upkeep
@@ -86,6 +88,11 @@ def describe(job: Job) -> Iterator[str]:
     plan = dry_run(job)
     if explanation := call_hook(settings.procedure, "explain", settings.procedure_options):
         yield str(explanation)
+    if job.testbed:
+        nodes = cast_at(job.points[0].location, job.points[0].roles, job.testbed)
+        rates = (sample_rates_hz(planned) for planned in plan if isinstance(planned, Round))
+        by_node = ({nodes[role]: rate_hz for role, rate_hz in each.items()} for each in rates)
+        yield from dict.fromkeys(note for each in by_node for note in rate_notes(job.testbed, each))
     for (title, *steps), same in groupby(map(_lines, plan)):
         repeats = len(list(same))
         yield f"\n{title}" + (f", {repeats} times" if repeats > 1 else "")

@@ -1,6 +1,7 @@
 """Starting a run, resuming one, and recording how it ended."""
 
 import getpass
+import json
 import logging
 import os
 import platform
@@ -15,8 +16,6 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
-
-from pydantic_core import to_json
 
 from underlay.config.document import Document
 from underlay.config.hooks import call_hook
@@ -240,18 +239,13 @@ def _finish(run: _Run, is_new: bool) -> None:
 def command_line(
     experiment: str | Path, testbed: str | Path | None, overrides: Mapping[str, Any]
 ) -> list[str]:
-    """The command that does what a call from Python did."""
+    """The command that does what a call from Python did, given its overrides as plain data."""
     sets = [
         word
         for key, value in overrides.items()
-        for word in ("--set", f"{key}={to_json(value, fallback=_as_plain).decode()}")
+        for word in ("--set", f"{key}={json.dumps(value, ensure_ascii=False)}")
     ]
     return ["underlay", "run", str(experiment), *(["--testbed", str(testbed)] if testbed else []), *sets]
-
-
-def _as_plain(value: Any) -> Any:
-    """NumPy's values, and any other sequence."""
-    return value.tolist() if hasattr(value, "tolist") else list(value)
 
 
 def resume_command(path: Path) -> str:

@@ -2,13 +2,17 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from underlay.results.model import Column, Entry, Status, Stored
+from underlay.procedures import Column, Entry
 
 Rounded = Annotated[float, AfterValidator(lambda value: round(value, 4) + 0.0)]
 Access = Literal["planned", "sensing", "informed"]
 Harm = Literal["yes", "no", "unsure", "untested"]
+
+
+class Stored(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True, allow_inf_nan=False)
 
 
 class Row(Stored):
@@ -29,7 +33,7 @@ class Row(Stored):
     """The secondary's precoder."""
     receiver: str
     """The secondary's receiver."""
-    status: Status
+    status: Literal["ok", "failed"]
     """`ok`, or `failed` with the cause in `note`."""
     emulated: bool
     """False only where every radio was real."""

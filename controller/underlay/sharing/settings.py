@@ -1,13 +1,19 @@
 """The keys that `sharing` adds to an experiment file."""
 
 import json
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from underlay import procedures
-from underlay.config.plugins import PluginOptions, keywords_for, one_of
-from underlay.config.rates import RateMbps
+from underlay.procedures import (
+    PluginOptions,
+    PrecoderName,
+    PrimaryName,
+    RateMbps,
+    ReceiverName,
+    plugin_keywords,
+)
 from underlay_emulator.traffic import TrafficSettings
 from underlay_phy.precoders import PRECODERS
 from underlay_phy.primaries import PRIMARIES, Primary
@@ -22,17 +28,17 @@ MAX_LINKS = 16
 def _built(registry: Registry[Any], key: str, name: str, options: dict[str, Any]) -> Any:
     """Building it now refuses a broken plug-in, or a wrong option, before anything starts."""
     try:
-        return registry.build(name, keywords_for(registry, name, options))
+        return registry.build(name, plugin_keywords(registry.class_of(name), options))
     except ValueError as error:
         raise ValueError(f"{key}_options: {error}" if options else f"{key}: {error}") from None
 
 
 def _as_json(registry: Registry[Any], name: str, options: dict[str, Any]) -> str:
-    return json.dumps(keywords_for(registry, name, options)) if options else ""
+    return json.dumps(plugin_keywords(registry.class_of(name), options)) if options else ""
 
 
 class PrimarySettings(Settings):
-    waveform: Annotated[str, one_of(PRIMARIES)] = "lte"
+    waveform: PrimaryName = "lte"
     """`lte`, `cdma`, `wifi`, or a plug-in."""
     waveform_options: PluginOptions = Field(default_factory=dict)
     """Keywords for its constructor, such as `width_hz` of 5, 10 or 20 MHz for `wifi`."""
@@ -68,11 +74,11 @@ class SecondarySettings(Settings):
     """Ms: the antennas of each secondary node."""
     links: Count = Field(default=1, ge=1, le=MAX_LINKS)
     """How many secondary links there are. Link j runs from su(2j−1) to su(2j)."""
-    precoder: Annotated[str, one_of(PRECODERS)] = "wideband"
+    precoder: PrecoderName = "wideband"
     """`wideband`, `paper`, or a baseline: `uniform`, `explicit` or `implicit`; or a plug-in."""
     precoder_options: PluginOptions = Field(default_factory=dict)
     """Keywords for its constructor."""
-    receiver: Annotated[str, one_of(RECEIVERS)] = "wideband"
+    receiver: ReceiverName = "wideband"
     """`wideband`, `paper`, or the baseline `zf`; or a plug-in."""
     receiver_options: PluginOptions = Field(default_factory=dict)
     """Keywords for its constructor."""

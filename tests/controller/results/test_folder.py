@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from underlay.errors import InputError
 from underlay.results.folder import ResultsFolder
-from underlay.results.model import Entry, Row, RunRecord
+from underlay.results.model import PlainEntry, RunRecord
 from underlay.results.reading import read_journal, read_record
 from underlay.results.table import csv_text
 
@@ -21,12 +21,12 @@ RECORD = RunRecord(
     experiment={"sweep": {"seed": [1]}},
     testbed=None,
 )
+HEADER = ["point", "location", "seed", "status", "emulated", "evm_db", "note"]
 
 
 def entry(point, status="ok", note=""):
-    names = {"primary": "lte", "precoder": "paper", "receiver": "paper"}
-    row = Row(point=point, location=1, link=1, status=status, emulated=True, evm_db=-20.5, note=note, **names)
-    return Entry(point=point, location=1, swept={"seed": 1}, status=status, rows=[row])
+    row = {"point": point, "location": 1, "status": status, "emulated": True, "evm_db": -20.5, "note": note}
+    return PlainEntry(point=point, location=1, swept={"seed": 1}, status=status, rows=[row])
 
 
 def written(path, entries):
@@ -50,7 +50,7 @@ def test_a_journal_cut_anywhere_keeps_its_whole_lines_and_can_go_on(tmp_path_fac
             folder.add(each)
         folder.save()
     assert list(read_journal(path)[0].values()) == entries
-    assert (path / "results.csv").read_bytes().decode() == csv_text(entries, ["seed"])
+    assert (path / "results.csv").read_bytes().decode() == csv_text(entries, HEADER)
 
 
 def test_a_later_entry_replaces_a_failed_one_and_the_table_ends_in_order(tmp_path):
@@ -86,5 +86,5 @@ def test_two_writers_cannot_share_a_folder(tmp_path):
 
 @pytest.mark.parametrize("formula", ["=1+1", "+SUM(A1)", "-2+3", "@x", " =cmd|x", "\t=1"])
 def test_a_formula_stays_text_and_a_negative_number_stays_a_number(formula):
-    (row,) = csv.DictReader(io.StringIO(csv_text([entry(0, note=formula)], ["seed"])))
+    (row,) = csv.DictReader(io.StringIO(csv_text([entry(0, note=formula)], HEADER)))
     assert (row["note"], row["evm_db"]) == (f"'{formula}", "-20.5")

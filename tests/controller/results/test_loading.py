@@ -4,7 +4,7 @@ import pytest
 
 import underlay
 from tests.controller.sharing.report.folders import made_up
-from underlay.results.captures import Capture
+from underlay.results.captures import KeptCapture
 from underlay.results.folder import ResultsFolder
 
 
@@ -20,7 +20,7 @@ def test_captures_come_back_by_name(tmp_path):
     samples = np.arange(12, dtype=np.complex64).reshape(2, 6) / 16
     entry = underlay.load(made_up(tmp_path)).points[0]
     with ResultsFolder.reopen(tmp_path) as folder:
-        capture = Capture("point0-su2", samples, 5e6, 2.48e9, "made up")
+        capture = KeptCapture("point0-su2", samples, 5e6, 2.48e9, "made up", 0)
         folder.add(entry.model_copy(update={"captures": [capture.name]}), [capture])
     captures = underlay.load(str(tmp_path)).captures
     assert list(captures) == ["point0-su2"]

@@ -146,9 +146,9 @@ def test_a_faulty_one_fails_its_point_and_sends_nothing(monkeypatch, key, name, 
         "measure.burst_s": 0.005,
     }
     job = load_job("paper-1x2", overrides=changes | {key: name})
-    with closing(Bench(BenchOrder(None, job.node_antennas(), Claim("a test")))) as bench:
+    with closing(Bench(BenchOrder.of(job, Claim("a test")))) as bench:
         bench.open()
-        assert words in bench.measure(job.points[0]).failure
+        assert words in bench.measure(job.points[0]).entry.rows[0]["note"]
         senders = {burst.node for burst in bench._air.bursts()}
     assert silent not in senders if silent else "su1" in senders  # A receiver has nothing to send.
     eventually(lambda: not any(thread.name.startswith("the precoder") for thread in threading.enumerate()))

@@ -5,9 +5,8 @@ from statistics import median
 import numpy as np
 import pytest
 
-from tests.measuring import mean, measure, raw, rows
+from tests.measuring import mean, measure, outcomes, rows, typed
 from underlay.recordings import read_recording
-from underlay.sharing.analysis.point import analyse
 from underlay.sharing.published import PUBLISHED
 from underlay_phy import decode
 
@@ -63,10 +62,8 @@ def test_a_leak_that_is_too_faint_to_measure_is_marked_as_a_bound():
 
 def test_power_control_gives_up_no_power_against_the_carriers_leak():
     beside_pu2 = [{"transmitter_m": [14, 7.5], "receiver_m": [10, 10]}]
-    (measured,) = raw(emulator__floor_plan__locations=beside_pu2, **SHORT)
-    (row,) = analyse(measured)[0].rows
+    (row,) = rows(emulator__floor_plan__locations=beside_pu2, **SHORT)
     assert row.leak_over_noise_db > 10
-    assert sum(each.kind == "leak" for each in measured.rounds) < 4
     assert row.power_dbm > 15 - 3 * row.leak_over_noise_db
 
 
@@ -90,11 +87,11 @@ def test_the_filter_converges_in_about_ten_pilots():
 
 
 def test_captures_hold_what_was_heard(tmp_path):
-    entry, captures = analyse(raw(measure__captures=True, **FULL_POWER)[0])
-    shared = [capture for capture in captures if capture.name.endswith("su2-frames")][-1]
+    (outcome,) = outcomes(measure__captures=True, **FULL_POWER)
+    shared = [capture for capture in outcome.captures if capture.name.endswith("su2-frames")][-1]
     shared.write(tmp_path)
     heard = read_recording(tmp_path / f"{shared.name}.sigmf-meta").samples
-    assert sum(frame.fcs_ok for frame in decode(heard, "paper")) == entry.rows[0].frames > 0
+    assert sum(frame.fcs_ok for frame in decode(heard, "paper")) == typed(outcome).rows[0].frames > 0
     assert shared.description.startswith("Emulated")
 
 

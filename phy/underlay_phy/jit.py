@@ -4,6 +4,9 @@ Numba would copy each callee into its caller, and optimise it again at every lev
 once and called through a symbol, as in C. So compiling is quick, and a changed kernel alone is renewed.
 """
 
+# mypy: disable-error-code="attr-defined, misc"
+# Numba's type stubs leave out its compiler.
+
 import copy
 import gc
 import logging
@@ -31,8 +34,8 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
-# For each kernel being compiled, the kernels that it calls: module, name, argument types and return type.
-_callees: list[set[tuple[str, str, Any, Any]]] = []
+# The kernel behind each symbol: its module, name, argument types and return type.
+_linked: dict[str, tuple[str, str, Any, Any]] = {}
 before_compiling: list[Callable[[], None]] = []  # called whenever a kernel is not in the cache
 
 
@@ -52,7 +55,7 @@ def inline(function: Callable[P, R]) -> Callable[P, R]:
     return function
 
 
-class _Kernel(CPUDispatcher):  # type: ignore[misc]
+class _Kernel(CPUDispatcher):
     def __init__(self, function: Callable[..., Any], from_python: bool) -> None:
         options = {**_OPTIONS, "nopython": True, "nogil": True, "no_cpython_wrapper": not from_python}
         super().__init__(function, targetoptions=options)
@@ -72,12 +75,7 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
     def get_call_template(self, args: Any, kws: Any) -> Any:
         """Type a call from another kernel. Constant arguments get no version of their own."""
         folded = self._compiler.fold_argument_types(args, kws)[1]
-        arguments = tuple(types.unliteral(kind) for kind in folded)
-        template = super().get_call_template(arguments, {})
-        if _callees:
-            returned = self.overloads[arguments].signature.return_type
-            _callees[-1].add((self.py_func.__module__, self.py_func.__name__, arguments, returned))
-        return template
+        return super().get_call_template(tuple(types.unliteral(kind) for kind in folded), {})
 
     def _compile_for_args(self, *args: Any, **kws: Any) -> Any:
         if not self._from_python:
@@ -105,35 +103,33 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
         return True
 
     def _build(self, arguments: Any) -> None:
-        _announce()
-        _callees.append(set())
-        try:
-            with _without_garbage_collection():
-                result = self._compiler.compile(arguments, None)
-        finally:
-            callees = _callees.pop()
+        announce_compiling()
+        with _without_garbage_collection():
+            result = self._compiler.compile(arguments, None)
+        symbols = {function.name for function in result.library._final_module.functions}
+        callees = [callee for symbol, callee in _linked.items() if symbol in symbols]
         self.targetctx.remove_user_function(result.entry_point)
         self._link(result)
         if not result.library.has_dynamic_globals:
-            self._store.save(self._key(arguments), (sorted(callees, key=repr), result._reduce()))
+            self._store.save(self._key(arguments), (callees, result._reduce()))
 
     def _link(self, result: Any) -> None:
         """Offer the code to other kernels, under a symbol that is the same in every process."""
+        module, name, signature = self.py_func.__module__, self.py_func.__name__, result.signature
         described = copy.copy(result.fndesc)
-        described.mangled_name = self.targetctx.mangler(
-            f"{self.py_func.__module__}.{self.py_func.__name__}", result.signature.args
-        )
+        described.mangled_name = self.targetctx.mangler(f"{module}.{name}", signature.args) + "_kernel"
+        _linked[described.mangled_name] = module, name, signature.args, signature.return_type
         address = result.library.get_pointer_to_function(result.fndesc.mangled_name)
         binding.add_symbol(described.mangled_name, address)
         self.targetctx.insert_user_function(result.entry_point, described, [])
         if self._from_python:
             self.add_overload(result)
         else:
-            self.overloads[tuple(result.signature.args)] = result
+            self.overloads[signature.args] = result
 
 
 @cache
-def _announce() -> None:
+def announce_compiling() -> None:
     logging.getLogger("underlay_phy").warning("Compiling the signal processing for this machine, once...")
 
 

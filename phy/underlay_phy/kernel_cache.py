@@ -25,7 +25,12 @@ from numba.core.caching import IndexDataCacheFile
 from numba.core.serialize import dumps
 
 # These files shape every kernel's code without being named in it.
-_COMPILER = [path.read_bytes() for path in map(Path(__file__).with_name, ("jit.py",))]
+_COMPILER = [
+    path.read_bytes()
+    for files in ("jit.py", "lanes/*.py")
+    for path in sorted(Path(__file__).parent.glob(files))
+]
+_LIBRARIES = {"numba", "numpy", "llvmlite", "scipy", *sys.stdlib_module_names}
 
 
 class KernelStore:
@@ -82,7 +87,7 @@ class KernelStore:
 def _folders(source: Path, create: bool = False) -> Iterator[Path]:
     """Where the kernels of the file `source` may be kept, best first."""
     package = f"{source.parent.name}_{hashlib.sha256(bytes(source.parent)).hexdigest()[:16]}"
-    chosen = numba.config.CACHE_DIR
+    chosen = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     usual = [Path(chosen, package) if chosen else source.with_name("__pycache__")]
     with suppress(RuntimeError):  # the user has no home
         usual.append(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "underlay", package))
@@ -135,7 +140,7 @@ def _ingredients(value: Any, names: tuple[str, ...], seen: set[int]) -> Iterator
 
 def _is_ours(value: FunctionType | ModuleType) -> bool:
     home = value.__name__ if isinstance(value, ModuleType) else value.__module__
-    return home.partition(".")[0] not in {"numba", "numpy", "llvmlite", "scipy", *sys.stdlib_module_names}
+    return not home.startswith("underlay_phy.lanes") and home.partition(".")[0] not in _LIBRARIES
 
 
 def _names(code: CodeType) -> tuple[str, ...]:

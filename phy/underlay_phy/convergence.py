@@ -3,10 +3,11 @@
 import numpy as np
 
 from underlay_phy.arrays import Complex, Real
+from underlay_phy.link import antennas_by_samples
 from underlay_phy.receivers import Frame, bic_filter
-from underlay_phy.receivers.equaliser import FrontEnd
+from underlay_phy.receivers.per_tone import scaling_taps, spectra
 from underlay_phy.wifi import Packet
-from underlay_phy.wifi.ofdm import DATA_TONES, FFT_SIZE, PREAMBLE, PREFIX, SYMBOL
+from underlay_phy.wifi.ofdm import DATA_BINS, PREAMBLE, PREFIX, SYMBOL
 
 MOST_PILOTS = 30
 
@@ -19,9 +20,10 @@ def error_by_pilots(samples: Complex, frame: Frame, sent: Packet) -> Real:
     """
     symbols = sent.data_symbols.T
     windows = PREAMBLE + SYMBOL + PREFIX // 2 + SYMBOL * np.arange(symbols.shape[1])
-    identity = np.eye(len(samples), dtype=np.complex128)[:, :, None]
-    front_end = FrontEnd(frame.start, frame.carrier_offset, identity, np.zeros(len(samples), np.complex128))
-    heard = front_end.spectra(samples, windows).transpose(2, 0, 1)[DATA_TONES % FFT_SIZE]
+    time_filter = scaling_taps(len(samples), 1), np.zeros(len(samples), np.complex64)
+    heard = spectra(
+        antennas_by_samples(samples), int(frame.start), float(frame.carrier_offset), *time_filter, windows
+    )[DATA_BINS]
     errors = []
     for pilots in range(1, MOST_PILOTS + 1):
         weights = bic_filter(heard[:, :, :pilots], symbols[:, :pilots])
@@ -30,6 +32,6 @@ def error_by_pilots(samples: Complex, frame: Frame, sent: Packet) -> Real:
             symbols[:, MOST_PILOTS:],
         )
         # A receiver tracks each symbol's common phase, which is no fault of the filter.
-        turn = np.exp(-1j * np.angle(np.sum(estimate * truth.conj(), axis=0)))
-        errors.append(np.mean(np.abs(estimate * turn - truth) ** 2))
+        rotation = np.exp(-1j * np.angle(np.sum(estimate * truth.conj(), axis=0)))
+        errors.append(np.mean(np.abs(estimate * rotation - truth) ** 2))
     return np.array(errors)

@@ -1,70 +1,77 @@
-"""Correlation and filtering on vector instructions.
+"""Correlation, filtering and least squares on vector instructions.
 
-A planar signal is (channels, 2, samples) in double precision, real parts apart from imaginary ones. Single
-precision would lose a signal 70 dB under the interference once both are squared.
+A planar signal is (channels, 2, samples), real parts apart from imaginary ones. Single precision is enough to
+filter one. Correlations need double: single would lose a signal 70 dB under the interference once both are
+squared.
 """
+
+import math
 
 import numpy as np
 
+from underlay_phy import lanes
 from underlay_phy.arrays import Complex, Integers, Real
-from underlay_phy.jit import kernel
+from underlay_phy.jit import inline, inner_kernel, kernel
+from underlay_phy.lanes import WIDTH, add_product, conjugate, load_planar, store_planar
 
-_TILE = 512  # samples filtered at a time, to stay in the first-level cache
+_DOUBLES = WIDTH // 2
 
 
 @kernel
 def load(samples: Complex, first: int, signals: Real) -> None:
-    """Copy (antennas, samples) from `first` on into the leading channels. Absent or not finite means 0."""
-    begin = min(max(-first, 0), signals.shape[2])
-    end = max(min(samples.shape[1] - first, signals.shape[2]), begin)
+    """Copy (antennas, samples) complex64 from `first` on into the leading channels.
+
+    Samples that are absent or not finite become 0.
+    """
+    length, last = signals.shape[2], samples.shape[1] - first
     for antenna in range(len(samples)):
-        real, imag = signals[antenna, 0], signals[antenna, 1]
-        real[:begin] = imag[:begin] = real[end:] = imag[end:] = 0.0
-        source, real, imag = samples[antenna, first + begin : first + end], real[begin:end], imag[begin:end]
-        for t in range(len(source)):
-            x, y = np.float64(source[t].real), np.float64(source[t].imag)
-            finite = abs(x) + abs(y) < np.inf
-            real[t] = x if finite else 0.0
-            imag[t] = y if finite else 0.0
+        t = 0
+        while t < length:
+            if first + t >= 0 and t + WIDTH <= length and t + WIDTH <= last:
+                store_planar(signals, (antenna, t), lanes.finite(lanes.load(samples, (antenna, first + t))))
+                t += WIDTH
+            else:
+                value = samples[antenna, first + t] if first + t >= 0 and t < last else np.complex64(0)
+                good = math.isfinite(value.real) and math.isfinite(value.imag)
+                put(signals, antenna, t, complex(value) if good else 0j)
+                t += 1
 
 
-@kernel
-def dot(a: Real, a_first: int, b: Real, b_first: int, count: int) -> complex:
-    """Σ a(a_first + t) b*(b_first + t), for two (2, samples) channels."""
-    real = imag = 0.0
-    for t in range(count):
-        # Unsigned indices spare the test for negative ones, which would keep the loop scalar.
-        i, j = np.uint64(a_first + t), np.uint64(b_first + t)
-        real += a[0, i] * b[0, j] + a[1, i] * b[1, j]
-        imag += a[1, i] * b[0, j] - a[0, i] * b[1, j]
-    return complex(real, imag)
+@inline
+def put(signals: Real, channel: int, t: int, value: complex) -> None:
+    signals[channel, 0, t], signals[channel, 1, t] = value.real, value.imag
 
 
-@kernel
-def correlate(a: Real, a_first: int, b: Real, b_first: int, count: int, sums: Complex) -> None:
-    """sums[l] = Σ a(a_first + t) b*(b_first + t − l) over `count` times. Four lags share each load of `a`."""
-    x, y = a[0, a_first:], a[1, a_first:]
-    for lag in range(0, len(sums) - 3, 4):
-        u, v = b[0, b_first - lag - 3 :], b[1, b_first - lag - 3 :]
-        real0 = real1 = real2 = real3 = imag0 = imag1 = imag2 = imag3 = 0.0
-        for t in range(count):
-            real0, imag0 = (
-                real0 + x[t] * u[t + 3] + y[t] * v[t + 3],
-                imag0 + y[t] * u[t + 3] - x[t] * v[t + 3],
-            )
-            real1, imag1 = (
-                real1 + x[t] * u[t + 2] + y[t] * v[t + 2],
-                imag1 + y[t] * u[t + 2] - x[t] * v[t + 2],
-            )
-            real2, imag2 = (
-                real2 + x[t] * u[t + 1] + y[t] * v[t + 1],
-                imag2 + y[t] * u[t + 1] - x[t] * v[t + 1],
-            )
-            real3, imag3 = real3 + x[t] * u[t] + y[t] * v[t], imag3 + y[t] * u[t] - x[t] * v[t]
-        sums[lag], sums[lag + 1] = complex(real0, imag0), complex(real1, imag1)
-        sums[lag + 2], sums[lag + 3] = complex(real2, imag2), complex(real3, imag3)
-    for lag in range(len(sums) // 4 * 4, len(sums)):
-        sums[lag] = dot(a, a_first, b, b_first - lag, count)
+@inline
+def get(signals: Real, channel: int, t: int) -> complex:
+    return complex(signals[channel, 0, t], signals[channel, 1, t])
+
+
+@inner_kernel
+def _correlate(signals: Real, a: int, b: int, begin: int, end: int, sums: Complex, lags: int) -> None:
+    """sums[l] = Σ x_a(t) x_b*(t − l) over begin ≤ t < end. Four lags share each load of x_a."""
+    rest = end - (end - begin) % _DOUBLES
+    lag = 0
+    while lag < lags:
+        s0 = s1 = s2 = s3 = lanes.spread(0j, signals)
+        if lag + 4 <= lags:
+            for t in range(begin, rest, _DOUBLES):
+                x = load_planar(signals, (a, t))
+                s0 = add_product(s0, x, conjugate(load_planar(signals, (b, t - lag))))
+                s1 = add_product(s1, x, conjugate(load_planar(signals, (b, t - lag - 1))))
+                s2 = add_product(s2, x, conjugate(load_planar(signals, (b, t - lag - 2))))
+                s3 = add_product(s3, x, conjugate(load_planar(signals, (b, t - lag - 3))))
+            sums[lag], sums[lag + 1] = lanes.total(s0), lanes.total(s1)
+            sums[lag + 2], sums[lag + 3] = lanes.total(s2), lanes.total(s3)
+            lag += 4
+        else:
+            for t in range(begin, rest, _DOUBLES):
+                s0 += load_planar(signals, (a, t)) * conjugate(load_planar(signals, (b, t - lag)))
+            sums[lag] = lanes.total(s0)
+            lag += 1
+    for t in range(rest, end):
+        for lag in range(lags):
+            sums[lag] += get(signals, a, t) * get(signals, b, t - lag).conjugate()
 
 
 @kernel
@@ -75,69 +82,75 @@ def lagged_gram(signals: Real, taps: Integers, begin: int, end: int) -> Complex:
     Only each block's first row and column take a pass over the samples: along a diagonal, an entry differs
     from the last by one term at each end.
     """
-    offsets = np.zeros(len(taps) + 1, np.int64)
+    offsets, onsets = lanes.zeros(len(taps) + 1, np.int64), lanes.zeros(len(taps), np.int64)
     for c in range(len(taps)):
-        offsets[c + 1] = offsets[c] + taps[c]
+        offsets[c + 1], onset = offsets[c] + taps[c], 0
+        while onset < end and get(signals, c, onset) == 0:  # leading zeros add nothing
+            onset += 1
+        onsets[c] = onset
     size = offsets[-1]
-    gram = np.empty((size + 1, size + 1), np.complex128)
-    before, last = np.empty(size, np.complex128), np.empty(size, np.complex128)  # v(begin − 1), v(end − 1)
+    gram, sums = lanes.empty((size + 1, size + 1), np.complex128), lanes.empty(size, np.complex128)
+    before, last = (
+        lanes.empty(size, np.complex128),
+        lanes.empty(size, np.complex128),
+    )  # v(begin − 1), v(end − 1)
     gram[size, size] = end - begin
     for c in range(len(taps)):
-        x, y, real, imag = signals[c, 0], signals[c, 1], 0.0, 0.0
-        for t in range(begin, end):
-            real, imag = real + x[np.uint64(t)], imag + y[np.uint64(t)]
-        total = complex(real, imag)
+        total = _sum(signals, c, begin, end)
         for lag in range(taps[c]):
-            i = offsets[c] + lag
+            i = np.uint64(offsets[c] + lag)
             gram[i, size], gram[size, i] = total, total.conjugate()
-            before[i] = complex(x[begin - 1 - lag], y[begin - 1 - lag])
-            last[i] = complex(x[end - 1 - lag], y[end - 1 - lag])
+            before[i], last[i] = get(signals, c, begin - 1 - lag), get(signals, c, end - 1 - lag)
             total += before[i] - last[i]
-    sums = np.empty(size, np.complex128)
     for a in range(len(taps)):
         for b in range(len(taps)):
-            correlate(signals[a], begin, signals[b], begin, end - begin, sums[: taps[b]])
+            _correlate(signals, a, b, max(max(onsets[a], onsets[b]), begin), end, sums, taps[b])
             for lag in range(1 if b < a else 0, taps[b]):
                 total = sums[lag]
                 for step in range(min(taps[a], taps[b] - lag)):
-                    i, j = offsets[a] + step, offsets[b] + lag + step
+                    i, j = np.uint64(offsets[a] + step), np.uint64(offsets[b] + lag + step)
                     gram[i, j], gram[j, i] = total, total.conjugate()
                     total += before[i] * before[j].conjugate() - last[i] * last[j].conjugate()
     return gram
 
 
+@inner_kernel
+def _sum(signals: Real, channel: int, begin: int, end: int) -> complex:
+    rest, sums = end - (end - begin) % _DOUBLES, lanes.spread(0j, signals)
+    for t in range(begin, rest, _DOUBLES):
+        sums += load_planar(signals, (channel, t))
+    total: complex = lanes.total(sums)
+    for t in range(rest, end):
+        total += get(signals, channel, t)
+    return total
+
+
 @kernel
 def filter_into(signals: Real, taps: Complex, constant: Complex, first: int, output: Real) -> None:
     """output_o(t) = constant[o] + Σ_c Σ_l taps[o, c, l] x_c(first + t − l), for `first` ≥ the longest lag."""
-    lags = taps.shape[2]
-    for tile in range(0, output.shape[2], _TILE):
-        for o in range(taps.shape[0]):
-            real, imag = output[o, 0, tile : tile + _TILE], output[o, 1, tile : tile + _TILE]
-            real[:], imag[:] = constant[o].real, constant[o].imag
-            for c in range(taps.shape[1]):
-                for lag in range(0, lags - 3, 4):
-                    x, y = signals[c, 0, first + tile - lag - 3 :], signals[c, 1, first + tile - lag - 3 :]
-                    p, q, r, s = (
-                        taps[o, c, lag + 3],
-                        taps[o, c, lag + 2],
-                        taps[o, c, lag + 1],
-                        taps[o, c, lag],
-                    )
-                    for t in range(len(real)):
-                        total = p * complex(x[t], y[t]) + q * complex(x[t + 1], y[t + 1])
-                        total += r * complex(x[t + 2], y[t + 2]) + s * complex(x[t + 3], y[t + 3])
-                        real[t] += total.real
-                        imag[t] += total.imag
-                for lag in range(lags // 4 * 4, lags):
-                    x, y, p = (
-                        signals[c, 0, first + tile - lag :],
-                        signals[c, 1, first + tile - lag :],
-                        taps[o, c, lag],
-                    )
-                    for t in range(len(real)):
-                        total = p * complex(x[t], y[t])
-                        real[t] += total.real
-                        imag[t] += total.imag
+    outputs, channels, lags = taps.shape
+    step = lanes.width(signals)
+    rest = output.shape[2] - output.shape[2] % (4 * step)
+    for t in range(0, rest, 4 * step):
+        for o in range(outputs):
+            y0 = y1 = y2 = y3 = lanes.spread(constant[o], signals)
+            for c in range(channels):
+                for lag in range(lags):
+                    tap, at = taps[o, c, lag], first + t - lag
+                    y0 = add_product(y0, tap, load_planar(signals, (c, at)))
+                    y1 = add_product(y1, tap, load_planar(signals, (c, at + step)))
+                    y2 = add_product(y2, tap, load_planar(signals, (c, at + 2 * step)))
+                    y3 = add_product(y3, tap, load_planar(signals, (c, at + 3 * step)))
+            store_planar(output, (o, t), y0)
+            store_planar(output, (o, t + step), y1)
+            store_planar(output, (o, t + 2 * step), y2)
+            store_planar(output, (o, t + 3 * step), y3)
+    for t in range(rest, output.shape[2]):
+        for o in range(outputs):
+            value = constant[o]
+            for i in range(channels * lags):
+                value += taps[o, i // lags, i % lags] * get(signals, i // lags, first + t - i % lags)
+            put(output, o, t, value + 0j)
 
 
 @kernel
@@ -146,7 +159,7 @@ def prediction_errors(gram: Complex, targets: Integers, loading: Real) -> Comple
     unexplained of the targets, scaled so that W · gram · Wᴴ = I. `loading` raises the diagonal by that share.
     """
     size = len(gram)
-    order = np.empty(size, np.int64)
+    order = lanes.empty(size, np.int64)
     others = found = 0
     for i in range(size):
         if found < len(targets) and targets[found] == i:
@@ -155,38 +168,52 @@ def prediction_errors(gram: Complex, targets: Integers, loading: Real) -> Comple
         else:
             order[others] = i
             others += 1
-    factor = np.empty((size, 2, size))  # Cholesky's, column by column, planar
-    for j in range(size):
-        x, y = factor[j, 0, j:], factor[j, 1, j:]
-        for i in range(size - j):
-            x[i], y[i] = gram[order[j + i], order[j]].real, gram[order[j + i], order[j]].imag
-        floor = loading[order[j]] * x[0]
-        for k in range(j):
-            a, b = factor[k, 0, j], factor[k, 1, j]
-            for i in range(size - j):
-                u, v = factor[k, 0, np.uint64(j + i)], factor[k, 1, np.uint64(j + i)]
-                x[i] -= u * a + v * b
-                y[i] -= v * a - u * b
-        pivot = np.sqrt(max(x[0], 0.0) + floor) if floor > 0 else 1.0
-        for i in range(size - j):
-            x[i], y[i] = x[i] / pivot, y[i] / pivot
-        x[0], y[0] = pivot, 0.0
-    rows = np.zeros((len(targets), size), np.complex128)
-    solved = np.empty((2, size))  # a row's conjugate, in `order`
+    factor = _cholesky(gram, order, loading)
+    rows = lanes.zeros((len(targets), size), np.complex128)
+    solved = lanes.zeros((1, 2, size + _DOUBLES), np.float64)  # a row, in `order`
     for row in range(len(targets)):
         last = others + row
         for j in range(last, -1, -1):
-            value = ((j == last) - dot(factor[j], j + 1, solved, j + 1, last - j)) * (1 / factor[j, 0, j])
-            rows[row, order[j]], solved[0, j], solved[1, j] = value, value.real, -value.imag
+            known = lanes.spread(0j, factor)
+            for i in range(j + 1, last + 1, _DOUBLES):
+                known = add_product(known, load_planar(factor, (j, i)), load_planar(solved, (0, i)))
+            value = ((j == last) - lanes.total(known)) * (1 / factor[j, 0, j])
+            rows[row, order[j]], solved[0, 0, j], solved[0, 1, j] = value, value.real, value.imag
     return rows
 
 
-@kernel
-def as_taps(rows: Complex, first: int, channels: int, lags: int) -> Complex:
-    """The part of `prediction_errors`' rows from variable `first` on, as (outputs, channels, lags)."""
-    taps = np.empty((len(rows), channels, lags), np.complex128)
+@inner_kernel
+def _cholesky(gram: Complex, order: Integers, loading: Real) -> Real:
+    """The lower factor of `gram` with its variables in `order`. Channel j holds column j, then zeros."""
+    size = len(gram)
+    factor = lanes.zeros((size, 2, size + 2 * _DOUBLES), np.float64)
+    for j in range(size):
+        for i in range(j, size):
+            entry = gram[np.uint64(order[j]), np.uint64(order[np.uint64(i)])]
+            factor[j, 0, np.uint64(i)], factor[j, 1, np.uint64(i)] = entry.real, -entry.imag
+    for j in range(size):
+        floor, pivot = loading[order[j]] * factor[j, 0, j], 1.0
+        for i in range(j, size, 2 * _DOUBLES):
+            low, high = load_planar(factor, (j, i)), load_planar(factor, (j, i + _DOUBLES))
+            for k in range(j):
+                weight = complex(-factor[k, 0, j], factor[k, 1, j])
+                low = add_product(low, weight, load_planar(factor, (k, i)))
+                high = add_product(high, weight, load_planar(factor, (k, i + _DOUBLES)))
+            if i == j and floor > 0:
+                store_planar(factor, (j, j), low)
+                pivot = math.sqrt(max(factor[j, 0, j], 0.0) + floor)
+            store_planar(factor, (j, i), low * (1 / pivot))
+            store_planar(factor, (j, i + _DOUBLES), high * (1 / pivot))
+        factor[j, 0, j], factor[j, 1, j] = pivot, 0.0
+    return factor
+
+
+@inner_kernel
+def as_taps(rows: Complex, first: int, channels: int, lags: int, scale: float) -> Complex:
+    """`prediction_errors`' rows from variable `first` on, scaled, as (outputs, channels, lags) complex64."""
+    taps: Complex = lanes.empty((len(rows), channels, lags), np.complex64)
     for output in range(len(rows)):
         for channel in range(channels):
             for lag in range(lags):
-                taps[output, channel, lag] = rows[output, first + channel * lags + lag]
+                taps[output, channel, lag] = rows[output, first + channel * lags + lag] * scale
     return taps

@@ -1,6 +1,5 @@
 """Decode a stream of any length as its blocks arrive, on several threads and in bounded memory."""
 
-import os
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
@@ -11,6 +10,7 @@ import numpy as np
 from underlay_phy.arrays import Complex
 from underlay_phy.link import antennas_by_samples, decode, receiver_named
 from underlay_phy.receivers import Frame, Receiver
+from underlay_phy.warmup import usable_cores, warm_up_receivers
 from underlay_phy.wifi import frame_samples
 
 _LEAD = 4096  # samples before a block, from which a receiver learns the interference
@@ -34,6 +34,7 @@ class StreamReceiver:
         if self._threads < 1 or block_samples < 1:
             raise ValueError(f"threads and block_samples must be positive, not {threads} and {block_samples}")
         self._receiver, self._block_samples = receiver_named(receiver), block_samples
+        warm_up_receivers()
         self._pool = ThreadPoolExecutor(self._threads, "decode") if self._threads > 1 else None
         self._running: deque[tuple[int, Future[list[Frame]]]] = deque()  # each block's end, and its frames
         self._held = np.empty((0, 0), np.complex64)  # the stream from `_first` on, filled up to `_fed`
@@ -110,10 +111,6 @@ class StreamReceiver:
             self._recent_starts = [start for start in starts if start >= self.samples_done - 2 * _SLACK]
             frames += fresh
         return frames
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _decode_block(samples: Complex, first: int, start: int, stop: int, receiver: Receiver) -> list[Frame]:

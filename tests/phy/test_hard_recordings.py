@@ -153,3 +153,50 @@ def test_a_dead_or_duplicated_antenna_does_no_harm(rng, receiver):
     for live in (train([packet]), noisy(rng, train([packet]), 25)):
         for other in (0, 1):
             assert good_psdus(decode(np.vstack([other * live, live]), receiver)) == [packet.psdu]
+
+
+@pytest.mark.parametrize("lost", [40, 100, 130, 160])
+@pytest.mark.parametrize("tail_db", [-100, 11, 30])
+def test_a_short_training_field_lost_under_the_tail_of_another_frame(rng, hear, lost, tail_db):
+    packets = [random_packet(rng, 14, rate) for rate in (6, 24, 24, 54)]
+    tail = amplitude(tail_db) * random_packet(rng, 1000, 54).samples[-700:]
+    sent = np.concatenate([np.r_[np.zeros(501), tail, one.samples[lost:]] for one in packets])
+    frames = decode(hear(np.pad(sent, (0, 100))[None]))
+    assert good_psdus(frames) == psdus(packets)
+    assert frames[0].start == 1201 - lost
+    assert max(frame.evm_db for frame in frames) < -22
+
+
+def spurs(rng, heard):
+    tones = [
+        shifted(0.5 * np.exp(2j * np.pi * rng.random((len(heard), 1))) + 0 * heard, f)
+        for f in (-0.29, 0.06, 0.2)
+    ]
+    return heard + sum(tones)
+
+
+def skirt_around_dc(rng, heard):
+    shape = 10 / np.hypot(1, np.fft.fftfreq(heard.shape[1]) / 1e-3)
+    return heard + np.fft.ifft(np.fft.fft(scenes.gaussian(rng, *heard.shape)) * shape)
+
+
+def drooping_band(rng, heard):
+    gain_db = -10 * (np.fft.fftfreq(heard.shape[1]) / 0.41) ** 2
+    return noisy(rng, np.fft.ifft(np.fft.fft(heard) * amplitude(gain_db)), 32)
+
+
+def one_noisy_antenna(rng, heard):
+    return np.vstack([noisy(rng, heard[:1], 0), heard])
+
+
+@pytest.mark.parametrize("impair", [spurs, skirt_around_dc, drooping_band, one_noisy_antenna])
+def test_the_impairments_of_real_receivers(rng, hear, impair):
+    packets = [random_packet(rng, 400, 24) for _ in range(6)]
+    assert good_psdus(decode(impair(rng, hear(train(packets))))) == psdus(packets)
+
+
+@pytest.mark.parametrize("impair", [spurs, skirt_around_dc, drooping_band, one_noisy_antenna])
+def test_the_impairments_of_real_receivers_under_interference(rng, impair):
+    packets = [random_packet(rng, 400, 12) for _ in range(6)]
+    heard = scenes.interfered(rng, train(packets), 2, 1, -10)
+    assert good_psdus(decode(impair(rng, heard))) == psdus(packets)

@@ -6,7 +6,7 @@ import pytest
 from tests.phy import scenes
 from tests.phy.scenes import good_psdus, interfered, noisy, random_packet, shifted, train, true_evm_db
 from underlay_phy import decode
-from underlay_phy.receivers import RECEIVERS, PerToneReceiver
+from underlay_phy.receivers import RECEIVERS, PerToneReceiver, WidebandReceiver
 
 
 @pytest.fixture
@@ -120,3 +120,14 @@ def test_mistakes_are_named():
         decode(np.zeros((1, 100)), "mmse")
     with pytest.raises(ValueError, match=r"\(antennas, samples\)"):
         decode(np.zeros((1000, 2)))
+
+
+def test_refits_can_be_bounded(rng):
+    packet = random_packet(rng, 500, 24)
+    sent = train([packet])
+    burst = scenes.gaussian(rng, *sent.shape) * (np.arange(sent.shape[1]) > 3000)
+    heard = scenes.carry(scenes.room(rng, 2, 1), sent) + 3 * scenes.carry(scenes.room(rng, 2, 1), burst)
+    heard = noisy(rng, heard, 30)
+    assert [decode(heard, WidebandReceiver(refits))[0].fcs_ok for refits in (0, 6)] == [False, True]
+    with pytest.raises(ValueError, match="max_refits"):
+        WidebandReceiver(-1)

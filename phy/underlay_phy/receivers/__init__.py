@@ -15,4 +15,4 @@ RECEIVERS: Registry[Receiver] = Registry(
     },
 )
 
-__all__ = ["RECEIVERS", "Frame", "PerToneReceiver", "Receiver", "bic_filter"]
+__all__ = ["RECEIVERS", "Frame", "PerToneReceiver", "Receiver", "WidebandReceiver", "bic_filter"]

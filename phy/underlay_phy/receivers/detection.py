@@ -2,114 +2,175 @@
 
 Block by block, the antennas are whitened in space and time, which brings every source to the same level. The
 short training field then shows as a likeness between samples 16 apart, whatever the channel and the carrier
-offset, and the long training field gives the exact start. Frames may overlap.
+offset, and the long training field gives the exact start. Where the short field is lost, the long one shows
+by its own repetition. Frames may overlap.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from underlay_phy import planar
+from underlay_phy import lanes, planar
 from underlay_phy.arrays import Complex, Real
-from underlay_phy.jit import kernel
+from underlay_phy.jit import inline, inner_kernel, kernel
+from underlay_phy.lanes import WIDTH, load_planar, store_planar
+from underlay_phy.receivers import repetition, space_time
+from underlay_phy.receivers.repetition import LONG, LONG_PERIOD, PERIOD, SHORT, SHORT_FIELD
 from underlay_phy.receivers.training import (
     CLOSEST,
-    MOST_ARRIVALS,
-    PERIOD,
+    LOST,
+    OFFSET,
     REACH,
-    SHORT_THRESHOLD,
+    START,
+    STRENGTH,
+    WEAKEST_SHARE,
+    WHITENED,
     locate,
-    short_training_score,
 )
 from underlay_phy.wifi.ofdm import PREAMBLE
 
 _HOP = 1024
 _SPAN = _HOP + PREAMBLE + 2 * REACH
-_LOADING = 1e-8
 _STRETCH, _JUMP = 128, 10.0  # a level jumps if the power differs this much between stretches of a block
+_EARLY_LOBE = 0.6  # the most that a frame's match reaches one long symbol before its start
+_SAME_OFFSET = 5e-4  # cycles per sample
 
 
 class Preamble(NamedTuple):
     start: int
     carrier_offset: float  # cycles per sample
+    lost: int  # how many of its first samples are missing or overlaid
+    whitened: bool  # its block called for whitening
 
 
+@inline
 def whitening_lags(antennas: int) -> int:
-    """As many past samples as a short stretch can train. More antennas need fewer; one cannot cancel."""
-    return 0 if antennas == 1 else 7 if antennas <= 4 else 3
+    """As many past samples as a short stretch can train. More antennas need fewer."""
+    return 7 if antennas <= 4 else 3
 
 
-def find_preambles(samples: Complex) -> list[Preamble]:
-    """Likely preambles in (antennas, samples) complex64, in order. Some are false: SIGNAL decides."""
-    antennas = len(samples)
-    lags = whitening_lags(antennas)
-    found = np.empty((samples.shape[1] // CLOSEST + _SPAN, 2))
-    preambles: list[Preamble] = []
-    for start, offset in sorted(found[: _scan(samples, lags, found)].tolist()):
-        if not preambles or start - preambles[-1].start >= CLOSEST:
-            preambles.append(Preamble(int(start), offset))
-    return preambles
+@inline
+def preamble_at(table: Real, row: int) -> Preamble:
+    whitened = table[row, WHITENED] > 0
+    return Preamble(int(table[row, START]), float(table[row, OFFSET]), int(table[row, LOST]), whitened)
 
 
 @kernel
-def _scan(samples: Complex, lags: int, found: Real) -> int:
-    block = np.empty((len(samples), 2, _SPAN))
-    raw = np.empty((len(samples), 2, _SPAN + lags + 1))
-    count = 0
-    for first in range(-2 * REACH, samples.shape[1] - PREAMBLE, _HOP):
-        uneven = _centre(samples, first, block)
-        for whitened in range(0 if uneven or not lags else 1, 2 if lags else 1):
-            if whitened:
-                _whiten(samples, first, raw, block)
-            score, offsets = short_training_score(block)
-            last = -_SPAN
-            for i in range(REACH // PERIOD, (REACH + _HOP) // PERIOD):
-                near, highest = i * PERIOD, score[i] > SHORT_THRESHOLD
-                # Two frames that begin close together make one broad peak, so its far slope is searched too.
-                for other in range(i if near - last > REACH else i - 3, i + 4):
-                    highest &= score[other] <= score[i]
-                if highest and count + MOST_ARRIVALS <= len(found):
-                    count += locate(block, near, offsets[i], first, found[count:])
-                    last = near
-    return count
+def find_preambles(samples: Complex) -> Real:
+    """A table of the likely preambles in (antennas, samples) complex64, in order, for `preamble_at`.
 
-
-@kernel
-def _centre(samples: Complex, first: int, block: Real) -> bool:
-    """Load a block without its DC. True if its level jumps, since whitening could then bury a weak frame
-    along with a strong one from the same sender.
+    Some are false: SIGNAL decides.
     """
-    planar.load(samples, first, block)
-    begin, end = max(-first, 0), min(samples.shape[1] - first, _SPAN)
-    powers = np.zeros((end - begin) // _STRETCH)
+    block = lanes.empty((len(samples), 2, _SPAN), np.float32)
+    found, count = lanes.empty((samples.shape[1] // (2 * CLOSEST) + _SPAN, 5), np.float64), 0
+    for first in range(-2 * REACH, samples.shape[1] - PREAMBLE, _HOP):
+        planar.load(samples, first, block)
+        # Whitening could bury a weak frame along with a strong one from the same sender.
+        level_jumps = _centre(block, max(-first, 0), min(samples.shape[1] - first, _SPAN))
+        whiten = len(samples) > 1
+        if level_jumps or not whiten:
+            products = repetition.period_products(block)
+            # One antenna can cancel only what is narrow.
+            whiten = whiten or repetition.holds_tones(products)
+            count = _search(block, products, first, whiten, found, count)
+        if whiten:
+            _whiten(samples, first, block)
+            count = _search(block, repetition.period_products(block), first, True, found, count)
+    return _distinct(found, count)
+
+
+@inner_kernel
+def _centre(block: Real, begin: int, end: int) -> bool:
+    """Take each period's DC out, and scale to a peak of 1. True if the level jumps from `begin` to `end`."""
+    peaks = lanes.spread(1e-37, block)
     for antenna in range(len(block)):
-        for part in range(2):
-            rail, mean = block[antenna, part, begin:end], 0.0
-            for t in range(len(rail)):
-                mean += rail[t] / len(rail)
-            for t in range(len(rail)):
-                rail[t] -= mean
-            for i in range(len(powers)):
-                total = squares = 0.0
-                for t in range(_STRETCH):
-                    value = rail[np.uint64(i * _STRETCH + t)]
-                    total, squares = total + value, squares + value * value
-                powers[i] += squares - total * total / _STRETCH
-    least, most = np.inf, 0.0
-    for power in powers:
-        least, most = min(least, power), max(most, power)
+        for t in range(0, _SPAN, PERIOD):
+            x, y = load_planar(block, (antenna, t)), load_planar(block, (antenna, t + WIDTH))
+            mean = lanes.total((x + y) * (1 / PERIOD))
+            store_planar(block, (antenna, t), x - mean)
+            store_planar(block, (antenna, t + WIDTH), y - mean)
+            size = lanes.absolute(x - mean) + lanes.absolute(y - mean)
+            peaks = lanes.at_least(size.real + size.imag, peaks)
+    scale, least, most = 1 / lanes.largest(peaks), math.inf, 0.0
+    for first in range(0, _SPAN, _STRETCH):
+        powers = lanes.spread(0.0, block)
+        for antenna in range(len(block)):
+            for t in range(first, first + _STRETCH, WIDTH):
+                x = load_planar(block, (antenna, t)) * scale
+                store_planar(block, (antenna, t), x)
+                powers += lanes.power(x)
+        if begin <= first <= end - _STRETCH:
+            power = np.float64(lanes.total(powers))
+            least, most = min(least, power), max(most, power)
     return most > _JUMP * least
 
 
-@kernel
-def _whiten(samples: Complex, first: int, raw: Real, white: Real) -> None:
-    antennas, lags, margin = len(samples), raw.shape[2] - _SPAN - 1, raw.shape[2] - _SPAN
-    planar.load(samples, first - margin, raw)
+@inner_kernel
+def _whiten(samples: Complex, first: int, block: Real) -> None:
+    antennas, lags = len(samples), whitening_lags(len(samples))
     begin, end = max(lags - first, 0), min(samples.shape[1] - first, _SPAN)
-    taps, targets = np.empty(antennas, np.int64), np.empty(antennas, np.int64)
+    precise = lanes.empty((antennas, 2, WIDTH + _SPAN), np.float64)
+    raw = lanes.empty((antennas, 2, WIDTH + _SPAN), np.float32)
+    planar.load(samples, first - WIDTH, precise)
+    planar.load(samples, first - WIDTH, raw)
+    rows = space_time.whitening_rows(precise, antennas, lags, 0, WIDTH + begin, WIDTH + end)
+    _, _, taps, constant = space_time.as_time_filter(rows, lags, 1.0, 0, 0.0)
+    planar.filter_into(raw, taps, constant, WIDTH, block)
     for antenna in range(antennas):
-        taps[antenna], targets[antenna] = lags + 1, antenna * (lags + 1)
-    gram = planar.lagged_gram(raw, taps, begin + margin, end + margin)
-    rows = planar.prediction_errors(gram, targets, np.full(len(gram), _LOADING))
-    planar.filter_into(raw, planar.as_taps(rows, 0, antennas, lags + 1), rows[:, -1].copy(), margin, white)
-    white[:, :, :begin] = white[:, :, end:] = 0.0
+        for t in range(end - _SPAN, begin):  # beyond both ends of the recording
+            block[antenna, 0, t] = block[antenna, 1, t] = 0
+    _centre(block, begin, end)
+
+
+@inner_kernel
+def _search(block: Real, products: Real, origin: int, whitened: bool, found: Real, count: int) -> int:
+    """Add the preambles that begin in this block's hop to the table, and return its new length."""
+    scores, before, last = repetition.training_scores(products, len(block)), count, -_SPAN
+    for field in (SHORT, LONG):
+        later = SHORT_FIELD // PERIOD if field == LONG else 0
+        threshold = repetition.LONG_THRESHOLD if field == LONG else repetition.SHORT_THRESHOLD
+        for i in range(REACH // PERIOD + later, (REACH + _HOP) // PERIOD + later):
+            if not scores[field, i] > threshold:
+                continue
+            near, highest = (i - later) * PERIOD, True
+            # Two frames that begin close together make one broad peak, so its far slope is searched too.
+            for other in range(i if field == SHORT and near - last > REACH else i - 3, i + 4):
+                highest &= scores[field, other] <= scores[field, i]
+            for row in range(before, count if field == LONG else before):
+                highest &= abs(found[row, START] - near) > 2 * PERIOD
+            if highest:
+                count = locate(block, near, repetition.carrier_offset(products, field, i), found, count)
+                last = near
+    for row in range(before, count):
+        found[row, START] += origin
+        found[row, WHITENED] = whitened
+    return count
+
+
+@inner_kernel
+def _distinct(found: Real, count: int) -> Real:
+    """The table's rows in order, without repeats and side lobes."""
+    order = lanes.empty(count, np.int64)
+    for row in range(count):  # an insertion sort, since they are nearly in order
+        place = row
+        while place and found[order[place - 1], START] > found[row, START]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = row
+    kept, length = lanes.empty((count, found.shape[1]), np.float64), 0
+    for place in range(count):
+        row, outdone = order[place], False
+        for other in range(max(place - 8, 0), min(place + 9, count)):
+            ahead = found[order[other], START] - found[row, START]
+            same_sender = abs(found[order[other], OFFSET] - found[row, OFFSET]) < _SAME_OFFSET
+            ratio = found[row, STRENGTH] / found[order[other], STRENGTH]
+            outdone |= abs(ahead) < CLOSEST and (ratio < 1 or (ratio == 1 and other < place))
+            outdone |= abs(ahead - LONG_PERIOD) < CLOSEST and ratio < _EARLY_LOBE and same_sender
+            outdone |= abs(ahead + LONG_PERIOD) < CLOSEST and ratio < WEAKEST_SHARE
+        if not outdone:
+            for column in range(found.shape[1]):
+                kept[length, column] = found[row, column]
+            length += 1
+    table: Real = kept[:length]
+    return table

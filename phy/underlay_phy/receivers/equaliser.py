@@ -1,93 +1,82 @@
 """The linear part of every receiver: a filter in time, the FFT, and a combiner on each tone."""
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from underlay_phy import planar
-from underlay_phy.arrays import Complex, Integers, Real
-from underlay_phy.jit import kernel
-from underlay_phy.wifi.ofdm import FFT_SIZE, PREAMBLE, PREFIX, SYMBOL, TONES
+from underlay_phy import lanes, planar
+from underlay_phy.arrays import Complex, Real
+from underlay_phy.jit import inner_kernel
+from underlay_phy.lanes import WIDTH, load_planar, store_planar
+from underlay_phy.wifi import transform
+from underlay_phy.wifi.ofdm import FFT_SIZE, PREAMBLE, PREFIX, SYMBOL
+
+_LARGEST = 1e9  # a wild sample must not overflow single precision
 
 
-@dataclass(frozen=True, eq=False)
-class FrontEnd:
+class TimeFilter(NamedTuple):
     start: int  # of the frame
     carrier_offset: float  # cycles per sample
-    taps: Complex  # (outputs, antennas, lags)
-    constant: Complex  # (outputs,), added after the filter to cancel DC
-
-    def spectra(self, samples: Complex, windows: Integers) -> Complex:
-        """(outputs, windows, 64): the FFTs that begin at `windows`, which rise and count from the start."""
-        cut = _cut(samples, self.taps, self.constant, self.start, self.carrier_offset, windows)
-        return fft.fft(cut, overwrite_x=True)
+    taps: Complex  # (outputs, antennas, lags) complex64
+    constant: Complex  # (outputs,) complex64, added after the filter to cancel DC
 
 
-@dataclass(frozen=True, eq=False)
-class Equaliser:
-    front_end: FrontEnd
+class Equaliser(NamedTuple):
+    time_filter: TimeFilter
     advance: int  # how far each FFT window reaches back into the prefix
-    combiner: Complex  # (outputs, 64) complex64
-    sinr: Real  # (64,), as expected after the combiner
-
-    def grid(self, samples: Complex, symbols: int, drift: float = 0.0) -> Complex:
-        """The first (symbols, 64) points from SIGNAL on. The windows follow a `drift` in samples a symbol."""
-        windows = self._windows(symbols)
-        if not drift:
-            return _combine(self.front_end.spectra(samples, windows), self.combiner)
-        shifts = np.rint(drift * np.arange(symbols)).astype(np.int64)
-        grid = _combine(self.front_end.spectra(samples, windows + shifts), self.combiner)
-        grid *= np.exp(-2j * np.pi / FFT_SIZE * np.outer(shifts, TONES))
-        return grid
-
-    def stray_power(self, samples: Complex, symbols: int) -> Real:
-        """(symbols, 64): the power that a matched combiner rejects, for each rejected dimension.
-
-        After whitening this is 1 on average. It shows a burst of interference with no need for decisions.
-        """
-        spectra = self.front_end.spectra(samples, self._windows(symbols))
-        kept = self.sinr * np.abs(_combine(spectra, self.combiner)).astype(float) ** 2
-        return (np.sum(np.abs(spectra).astype(float) ** 2, axis=0) - kept) / max(len(spectra) - 1, 1)
-
-    def _windows(self, symbols: int) -> Integers:
-        first = PREAMBLE + PREFIX - self.advance
-        return np.arange(first, first + symbols * SYMBOL, SYMBOL)
+    combiner: Real  # planar, (outputs, 2, 64) float32
+    sinr: Real  # (64,) float32, as expected after the combiner
 
 
-@kernel
-def _cut(
-    samples: Complex, taps: Complex, constant: Complex, start: int, offset: float, windows: Integers
-) -> Complex:
-    outputs, antennas, lags = taps.shape
-    cut = np.empty((outputs, len(windows), FFT_SIZE), np.complex64)
-    ramp = np.full(FFT_SIZE, FFT_SIZE**-0.5 + 0j)  # makes the FFT unitary too
-    step = complex(np.cos(2 * np.pi * offset), -np.sin(2 * np.pi * offset))
-    for t in range(1, FFT_SIZE):
-        ramp[t] = ramp[t - 1] * step
-    for batch in range(0, len(windows), 6):
-        group = windows[batch : batch + 6]
-        length = group[-1] - group[0] + FFT_SIZE
-        raw, filtered = np.empty((antennas, 2, length + lags)), np.empty((outputs, 2, length))
-        planar.load(samples, start + group[0] - lags, raw)
-        planar.filter_into(raw, taps, constant, lags, filtered)
-        for i, window in enumerate(group):
-            turn = complex(np.cos(2 * np.pi * offset * window), -np.sin(2 * np.pi * offset * window))
+@inner_kernel
+def window_spectra(samples: Complex, time_filter: TimeFilter, window: int, raw: Real, spectra: Real) -> None:
+    """Fill the planar (outputs, 2, 64) `spectra` with the FFTs that begin `window` samples into the frame.
+
+    `raw` is room for the antennas' samples: (antennas, 2, 64 + the filter's lags or more).
+    """
+    start, offset, taps, constant = time_filter
+    margin, cycles = raw.shape[2] - FFT_SIZE, -offset * window
+    planar.load(samples, start + window - margin, raw)
+    planar.filter_into(raw, taps, constant, margin, spectra)
+    rotation = transform.phasor(cycles - np.rint(cycles) - offset * lanes.load(transform.STEPS, 0))
+    step = transform.phasor(lanes.spread(-offset * WIDTH, spectra))
+    for t in range(0, FFT_SIZE, WIDTH):
+        for output in range(len(spectra)):
+            value = lanes.at_least(lanes.at_most(load_planar(spectra, (output, t)), _LARGEST), -_LARGEST)
+            store_planar(spectra, (output, t), value * rotation)
+        rotation *= step
+    transform.fft(spectra)
+
+
+@inner_kernel
+def equalise(samples: Complex, equaliser: Equaliser, symbols: int, drift: float) -> tuple[Real, Real]:
+    """The planar grid of `symbols` from SIGNAL on. The windows follow a `drift` in samples a symbol.
+
+    Also (symbols, 64): the power that a matched combiner rejects, for each rejected dimension. After
+    whitening this is 1 on average. It shows a burst of interference with no need for decisions.
+    """
+    time_filter, advance, combiner, sinr = equaliser
+    outputs, antennas, lags = time_filter.taps.shape
+    raw = lanes.empty((antennas, 2, FFT_SIZE + (lags + WIDTH - 2) // WIDTH * WIDTH), np.float32)
+    spectra = lanes.empty((outputs, 2, FFT_SIZE), np.float32)
+    grid, stray = (
+        lanes.empty((symbols, 2, FFT_SIZE), np.float32),
+        lanes.empty((symbols, FFT_SIZE), np.float32),
+    )
+    share = 1 / max(outputs - 1, 1)
+    for symbol in range(symbols):
+        shift = int(np.rint(drift * symbol))
+        window_spectra(
+            samples, time_filter, PREAMBLE + PREFIX - advance + symbol * SYMBOL + shift, raw, spectra
+        )
+        for k in range(0, FFT_SIZE, WIDTH):
+            point, heard = lanes.spread(0j, grid), lanes.spread(0.0, grid)
             for output in range(outputs):
-                x, y = filtered[output, 0, window - group[0] :], filtered[output, 1, window - group[0] :]
-                row = cut[output, batch + i]
-                for t in range(FFT_SIZE):
-                    # A wild sample must not overflow single precision.
-                    value = complex(min(max(x[t], -1e9), 1e9), min(max(y[t], -1e9), 1e9))
-                    row[t] = value * (ramp[t] * turn)
-    return cut
-
-
-@kernel
-def _combine(spectra: Complex, combiner: Complex) -> Complex:
-    grid = np.zeros(spectra.shape[1:], np.complex64)
-    for output in range(len(spectra)):
-        for symbol in range(len(grid)):
-            for tone in range(FFT_SIZE):
-                grid[symbol, tone] += spectra[output, symbol, tone] * combiner[output, tone]
-    return grid
+                tones = load_planar(spectra, (output, k))
+                point, heard = point + tones * load_planar(combiner, (output, k)), heard + lanes.power(tones)
+            store_planar(grid, (symbol, k), point)
+            lanes.store(stray, (symbol, k), (heard - lanes.load(sinr, k) * lanes.power(point)) * share)
+        if shift:
+            transform.rotate(grid, symbol, 0.0, -2 * math.pi / FFT_SIZE * shift, grid, symbol)
+    return grid, stray

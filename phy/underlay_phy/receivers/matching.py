@@ -1,65 +1,78 @@
 """From a channel in white noise to the FFT window's place and each tone's combiner."""
 
+import math
+
 import numpy as np
 
+from underlay_phy import lanes, planar
 from underlay_phy.arrays import Complex, Real
-from underlay_phy.jit import kernel
+from underlay_phy.jit import inner_kernel
+from underlay_phy.lanes import WIDTH, add_product, load_planar
+from underlay_phy.wifi import transform
 from underlay_phy.wifi.ofdm import FFT_SIZE, PREFIX, TONES, UNIT_POWER
 
-_TURNS = np.exp(-2j * np.pi / FFT_SIZE * np.outer(np.arange(FFT_SIZE), TONES))  # (delay, tone)
+_MOST_PATHS = 32
 # A fit leaves the guard band free, so the delay profile is seen through a window on the used tones.
-_BLUR = (_TURNS @ np.maximum(1 - (TONES / 27) ** 2, 0)).real.copy()
 _BLUR_REACH = 4
+_BLUR = np.fft.fft(np.maximum(1 - (TONES / 27) ** 2, 0)).real[np.arange(-_BLUR_REACH, _BLUR_REACH + 1)]
+# The cost of a path at each distance from the prefix's middle. A little everywhere centres a short channel.
+_DISTANCES = np.abs(np.arange(-_MOST_PATHS, _MOST_PATHS))
+_SPILL = (np.maximum(_DISTANCES - PREFIX / 2 + 1, 0) + 0.003 * _DISTANCES**2).astype(np.float32)
 
 
-@kernel
-def matched_combiner(channel: Complex, early: int, offset: float) -> tuple[int, Complex, Real]:
+@inner_kernel
+def matched_combiner(channel: Complex, early: int, offset: float) -> tuple[int, Real, Real]:
     """An `Equaliser`'s advance, combiner and SINR for (outputs, 1, paths) in noise of unit power.
 
     Path `early` has no delay, and the channel acts on a waveform that still has its carrier `offset`.
     """
     outputs, _, paths = channel.shape
-    taps = np.empty((outputs, paths), np.complex128)
+    response = lanes.zeros((outputs, 2, FFT_SIZE), np.float32)  # first in time, from `_BLUR_REACH` on
+    angle = 2 * math.pi * offset
+    step = complex(math.cos(angle), -math.sin(angle))
+    rotation = complex(math.cos(angle * early), math.sin(angle * early)) * (UNIT_POWER * math.sqrt(FFT_SIZE))
     for path in range(paths):
-        angle = 2 * np.pi * offset * (path - early)
         for output in range(outputs):
-            taps[output, path] = (
-                channel[output, 0, path] * complex(np.cos(angle), -np.sin(angle)) * UNIT_POWER
+            planar.put(response, output, _BLUR_REACH + path, channel[output, 0, path] * rotation)
+        rotation *= step
+    first = _first_covered_path(response, paths)
+    transform.fft(response)
+    for output in range(outputs):
+        transform.rotate(
+            response, output, 0.0, 2 * math.pi / FFT_SIZE * (_BLUR_REACH + first), response, output
+        )
+    sinr = lanes.empty(FFT_SIZE, np.float32)
+    for k in range(0, FFT_SIZE, WIDTH):
+        gain = lanes.spread(1e-6, sinr)
+        for output in range(outputs):
+            gain += lanes.power(load_planar(response, (output, k)))
+        lanes.store(sinr, k, gain)
+        for output in range(outputs):
+            lanes.store_planar(
+                response, (output, k), lanes.conjugate(load_planar(response, (output, k))) / gain
             )
-    advance = early - _first_covered_path(taps)
-    response, sinr = np.zeros((outputs, FFT_SIZE), np.complex128), np.full(FFT_SIZE, 1e-6)
-    for output in range(outputs):
-        for path in range(paths):
-            tap, turns = taps[output, path], _TURNS[(path - early + advance) % FFT_SIZE]
-            for tone in range(FFT_SIZE):
-                response[output, tone] += tap * turns[tone]
-        for tone in range(FFT_SIZE):
-            sinr[tone] += response[output, tone].real ** 2 + response[output, tone].imag ** 2
-    combiner = np.empty((outputs, FFT_SIZE), np.complex64)
-    for output in range(outputs):
-        for tone in range(FFT_SIZE):
-            combiner[output, tone] = response[output, tone].conjugate() * (1 / sinr[tone])
-    return advance, combiner, sinr
+    return early - first, response, sinr
 
 
-@kernel
-def _first_covered_path(taps: Complex) -> int:
+@inner_kernel
+def _first_covered_path(response: Real, paths: int) -> int:
     """Where the prefix should begin so that the least of the channel falls outside it."""
-    outputs, paths = taps.shape
-    profile = np.zeros(paths)
-    for output in range(outputs):
-        for path in range(paths):
-            tap = 0j
-            for other in range(max(path - _BLUR_REACH, 0), min(path + _BLUR_REACH + 1, paths)):
-                tap += taps[output, other] * _BLUR[abs(path - other)]
-            profile[path] += tap.real**2 + tap.imag**2
-    best, least = 0, np.inf
-    for first in range(-PREFIX // 2, paths - PREFIX // 2):
-        spill = 0.0
-        for path in range(paths):
-            # A little weight on every path's distance from the middle centres a short channel.
-            distance = abs(path - first - PREFIX / 2)
-            spill += profile[path] * (max(distance - PREFIX / 2 + 1, 0.0) + 0.003 * distance**2)
-        if spill < least:
-            best, least = first, spill
+    profile = lanes.zeros(_MOST_PATHS, np.float32)
+    for output in range(len(response)):
+        for path in range(0, _MOST_PATHS, WIDTH):
+            taps = lanes.spread(0j, profile)
+            for other in range(len(_BLUR)):
+                taps = add_product(taps, _BLUR[other], load_planar(response, (output, path + other)))
+            lanes.store(profile, path, lanes.load(profile, path) + lanes.power(taps))
+    for path in range(paths, _MOST_PATHS):
+        profile[path] = 0
+    best, least = 0, math.inf
+    for middle in range(paths):
+        spill = lanes.spread(0.0, profile)
+        for path in range(0, _MOST_PATHS, WIDTH):
+            spill = add_product(
+                spill, lanes.load(profile, path), lanes.load(_SPILL, _MOST_PATHS + path - middle)
+            )
+        if lanes.total(spill) < least:
+            best, least = middle - PREFIX // 2, lanes.total(spill)
     return best

@@ -7,20 +7,24 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from underlay_phy.arrays import Complex, Real
+from underlay_phy import lanes
+from underlay_phy.arrays import Complex, Integers, Real
+from underlay_phy.jit import kernel
 from underlay_phy.receivers import space_time
 from underlay_phy.receivers.base import Frame
-from underlay_phy.receivers.detection import Preamble
-from underlay_phy.receivers.equaliser import Equaliser, FrontEnd
-from underlay_phy.receivers.reading import Reading, read_data, read_signal
-from underlay_phy.receivers.search import read_all
+from underlay_phy.receivers.detection import Preamble, find_preambles, whitening_lags
+from underlay_phy.receivers.equaliser import Equaliser, TimeFilter, window_spectra
+from underlay_phy.receivers.reading import ALL_SYMBOLS, RawFrame, no_frame, read_data, read_signal
+from underlay_phy.receivers.search import as_frames, read_all
 from underlay_phy.wifi.ofdm import FFT_SIZE, LONG_TRAINING, PREAMBLE, SHORT_TRAINING, TONES, USED_TONES
 
 _ADVANCE = 6
+_TOLERATED_ROTATION = 0.1
 _PREAMBLE_WINDOWS = np.array([32, 96, 192, 256]) - _ADVANCE
 _PREAMBLE_TONES = np.stack([SHORT_TRAINING, SHORT_TRAINING, LONG_TRAINING, LONG_TRAINING], axis=1)
 _NEIGHBOURS = (np.arange(FFT_SIZE)[:, None] + np.arange(-1, 2)) % FFT_SIZE
 _DELAYS = np.arange(-6, 6.01, 0.125) + _ADVANCE
+_NEIGHBOUR_PHASORS = np.exp(2j * np.pi / FFT_SIZE * np.outer(_DELAYS, np.arange(3)))
 
 
 def bic_filter(heard: Complex, sent: Complex) -> Complex:
@@ -28,12 +32,16 @@ def bic_filter(heard: Complex, sent: Complex) -> Complex:
 
     `heard` is (..., antennas, pilots) and `sent` (..., pilots), with any number of pilots.
     """
-    return np.einsum("...mn,...np,...p->...m", _inverse_covariance(heard), heard, sent.conj())
+    heard = heard.astype(np.complex128)
+    return _solve_covariance(heard, heard @ sent.conj()[..., None])[..., 0]
 
 
-def _inverse_covariance(heard: Complex) -> Complex:
-    covariance = np.einsum("...mp,...np->...mn", heard, heard.conj(), dtype=np.complex128)
-    return np.linalg.pinv(covariance, rcond=1e-12, hermitian=True)
+def _solve_covariance(heard: Complex, vectors: Complex) -> Complex:
+    """(Σ Y Yᴴ)⁺ times vectors in its range, as the limit of a loaded inverse, which is far quicker."""
+    covariance = heard @ heard.conj().swapaxes(-1, -2)
+    diagonal = np.einsum("...mm->...m", covariance)
+    diagonal += 1e-12 * diagonal.real.sum(axis=-1, keepdims=True) + 1e-200
+    return np.linalg.solve(covariance, vectors)
 
 
 class PerToneReceiver(ABC):
@@ -47,27 +55,75 @@ class PerToneReceiver(ABC):
         """
 
     def receive(self, samples: Complex) -> list[Frame]:
-        return read_all(samples, self._read)
+        return as_frames(read_all(samples, find_preambles(samples), self._read, None))
 
-    def _read(self, samples: Complex, preamble: Preamble, history: int) -> Reading | None:
-        antennas = len(samples)
-        model = space_time.acquire(samples, preamble, history).front_end
-        dc = np.linalg.lstsq(model.taps.sum(axis=2), -model.constant)[0]
-        nearby = np.nan_to_num(samples[:, max(model.start, 0) : model.start + PREAMBLE], posinf=0, neginf=0)
-        scale = 1 / (float(np.abs(nearby).max(initial=0)) or 1.0)
-        taps = scale * np.eye(antennas, dtype=np.complex128)[:, :, None]
-        front_end = FrontEnd(model.start, model.carrier_offset, taps, -scale * dc)
-        heard = front_end.spectra(samples, _PREAMBLE_WINDOWS).transpose(2, 0, 1)
-        weights, sinr = self.combiner(heard, _PREAMBLE_TONES)
-        combiner = np.ascontiguousarray(weights.conj().T, np.complex64)
-        equaliser = Equaliser(front_end, _ADVANCE, combiner, np.clip(sinr, 1e-6, 1e9, dtype=float))
-        signal = read_signal(samples, equaliser)
-        return read_data(samples, equaliser, signal) if signal else None
+    def _read(self, samples: Complex, preamble: Preamble, history: int, _settings: None) -> RawFrame:
+        antennas, start = len(samples), preamble.start
+        lags = whitening_lags(antennas) if antennas > 1 or preamble.whitened else 0
+        history = -preamble.lost or history
+        offset, whitening, constant = fit_preamble(samples, start, preamble.carrier_offset, history, lags)
+        dc = np.linalg.lstsq(whitening.sum(axis=2, dtype=complex), -constant)[0]
+        nearby = np.abs(samples[:, max(start, 0) : start + PREAMBLE])
+        scale = 1 / max(float(nearby.max(initial=0, where=np.isfinite(nearby))), 1e-37)
+        time_filter = start, offset, scaling_taps(antennas, scale), (-scale * dc).astype(np.complex64)
+        weights, sinr = self.combiner(spectra(samples, *time_filter, _PREAMBLE_WINDOWS), _PREAMBLE_TONES)
+        if np.shape(weights) != (FFT_SIZE, antennas) or np.shape(sinr) != (FFT_SIZE,):
+            raise ValueError(
+                f"combiner must return shapes (64, {antennas}) and (64,), "
+                f"not {np.shape(weights)} and {np.shape(sinr)}"
+            )
+        combiner = np.empty((antennas, 2, FFT_SIZE), np.float32)
+        combiner[:, 0], combiner[:, 1] = weights.real.T, -weights.imag.T
+        return read_combined(samples, *time_filter, combiner, np.clip(sinr, 1e-6, 1e9).astype(np.float32))
+
+
+def scaling_taps(antennas: int, scale: float) -> Complex:
+    """A `TimeFilter`'s taps that only scale each antenna."""
+    return (scale * np.eye(antennas)[:, :, None]).astype(np.complex64)
+
+
+@kernel
+def fit_preamble(
+    samples: Complex, start: int, offset: float, history: int, lags: int
+) -> tuple[float, Complex, Complex]:
+    """The carrier offset, and the taps and constant of the filter that whitens the interference."""
+    fitted = space_time.acquire(samples, start, offset, history, lags, _TOLERATED_ROTATION).time_filter
+    return fitted.carrier_offset, fitted.taps, fitted.constant
+
+
+@kernel
+def spectra(
+    samples: Complex, start: int, offset: float, taps: Complex, constant: Complex, windows: Integers
+) -> Complex:
+    """(64, antennas, windows): the FFTs after a `TimeFilter` of one lag, at `windows` from its start."""
+    tones: Complex = lanes.empty((FFT_SIZE, len(samples), len(windows)), np.complex64)
+    raw, one = (
+        lanes.empty((len(samples), 2, FFT_SIZE), np.float32),
+        lanes.empty((len(samples), 2, FFT_SIZE), np.float32),
+    )
+    for i in range(len(windows)):
+        window_spectra(samples, TimeFilter(start, offset, taps, constant), windows[i], raw, one)
+        for antenna in range(len(samples)):
+            for k in range(FFT_SIZE):
+                tones[k, antenna, i] = complex(one[antenna, 0, k], one[antenna, 1, k])
+    return tones
+
+
+@kernel
+def read_combined(
+    samples: Complex, start: int, offset: float, taps: Complex, constant: Complex, combiner: Real, sinr: Real
+) -> RawFrame:
+    """The frame through a `TimeFilter` and an `Equaliser`, whose fields are quicker to pass singly."""
+    equaliser = Equaliser(TimeFilter(start, offset, taps, constant), _ADVANCE, combiner, sinr)
+    signal = read_signal(samples, equaliser)
+    if signal.rate_mbps == 0:
+        return no_frame()
+    return read_data(samples, equaliser, signal, ALL_SYMBOLS, lanes.empty((0, 48), np.complex64)).frame
 
 
 def _pooled(symbols: Complex) -> Complex:
     """(64, ..., 4) to (64, ..., 12): each tone's symbols with those of its two neighbours."""
-    return np.concatenate([symbols[tones] for tones in _NEIGHBOURS.T], axis=-1)
+    return np.concatenate([symbols.take(tones, axis=0) for tones in _NEIGHBOURS.T], axis=-1)
 
 
 class PaperReceiver(PerToneReceiver):
@@ -83,12 +139,12 @@ class PaperReceiver(PerToneReceiver):
 
 
 def _timing_slope(heard: Complex, sent: Complex) -> Complex:
-    """The turn of each tone, (64,), that undoes the FFT window's delay, so that pooling fits best."""
+    """The rotation of each tone, (64,), that undoes the FFT window's delay, so that pooling fits best."""
+    heard = heard.astype(np.complex128)
     matched = np.einsum("kmp,kp->km", heard, sent.conj())[_NEIGHBOURS[USED_TONES]]
-    inverse = _inverse_covariance(_pooled(heard)[USED_TONES])
-    pairs = np.einsum("kim,kmn,kjn->ij", matched.conj(), inverse, matched)
-    turns = np.exp(2j * np.pi / FFT_SIZE * np.outer(_DELAYS, np.arange(3)))
-    explained = np.einsum("di,ij,dj->d", turns.conj(), pairs, turns).real
+    whitened = _solve_covariance(_pooled(heard)[USED_TONES], matched.swapaxes(1, 2))
+    pairs = np.einsum("kim,kmj->ij", matched.conj(), whitened)
+    explained = np.sum(_NEIGHBOUR_PHASORS.conj() @ pairs * _NEIGHBOUR_PHASORS, axis=1).real
     return np.exp(2j * np.pi / FFT_SIZE * _DELAYS[explained.argmax()] * TONES)
 
 

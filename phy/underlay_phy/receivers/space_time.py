@@ -7,96 +7,139 @@ space-time filter that whitens the interference, c cancels DC, and B is the chan
 Neither filter assumes that the interference is cyclic, or aligned with the frame's symbols.
 """
 
+import math
+
 import numpy as np
 
-from underlay_phy import planar
+from underlay_phy import lanes, planar
 from underlay_phy.arrays import Complex, Real
-from underlay_phy.jit import kernel
-from underlay_phy.receivers.detection import Preamble, whitening_lags
-from underlay_phy.receivers.equaliser import Equaliser, FrontEnd
+from underlay_phy.jit import inner_kernel
+from underlay_phy.lanes import WIDTH, add_product, load_planar
+from underlay_phy.receivers.equaliser import Equaliser, TimeFilter
 from underlay_phy.receivers.matching import matched_combiner
+from underlay_phy.wifi import transform
 from underlay_phy.wifi.ofdm import PREAMBLE, PREAMBLE_SAMPLES
 
 _EARLY, _PATHS = 8, 20  # taps of B before the strongest path, and in all before A lengthens it
 # Loading caps the cancellation near 80 dB, and makes noiseless samples lean on the waveform.
 _SAMPLE_LOADING, _WAVEFORM_LOADING = 1e-8, 1e-10
+_PREAMBLE = np.array([PREAMBLE_SAMPLES.real, PREAMBLE_SAMPLES.imag])
 
 
-def acquire(samples: Complex, preamble: Preamble, history: int, tolerance: float = 0.1) -> Equaliser:
-    """Fit on the preamble and the `history` samples before it.
+@inner_kernel
+def new_waveform(length: int) -> Real:
+    """A planar waveform, (1, 2, length) float32, of the preamble and then zeros."""
+    waveform: Real = lanes.zeros((1, 2, length), np.float32)
+    for t in range(0, PREAMBLE, WIDTH):
+        lanes.store_planar(waveform, (0, t), load_planar(_PREAMBLE, t))
+    return waveform
+
+
+@inner_kernel
+def acquire(
+    samples: Complex, start: int, offset: float, history: int, lags: int, tolerance: float
+) -> Equaliser:
+    """Fit on the preamble and the `history` samples before it. A negative history skips the preamble's start.
 
     It fits again while an error in the carrier offset adds more than the share `tolerance` to the noise.
     """
-    lags, (start, offset) = whitening_lags(len(samples)), preamble
     for attempt in range(3):
-        signals, *model = _fit(samples, start, offset, PREAMBLE_SAMPLES, history, lags)
-        error, cost = _offset_error(signals, *model)
+        waveform = new_waveform(PREAMBLE)
+        time_filter, channel = _fit(samples, start, offset, waveform, history, lags)
+        error, cost = _offset_error(samples, time_filter, channel, waveform, max(-history, lags - start))
         if not cost > tolerance or attempt == 2:
             break
         offset += error
-    return _equaliser(Preamble(start, offset), *model)
+    advance, combiner, sinr = matched_combiner(channel, _EARLY, offset)
+    return Equaliser(time_filter, advance, combiner, sinr)
 
 
-def refit(samples: Complex, preamble: Preamble, waveform: Complex, history: int) -> Equaliser:
-    """Fit on a longer known `waveform`, which can train a longer filter."""
-    lags = whitening_lags(len(samples))
-    if 1 < len(samples) <= 3:
-        lags += 4
-    return _equaliser(preamble, *_fit(samples, *preamble, waveform, history, lags)[1:])
+@inner_kernel
+def refit(samples: Complex, start: int, offset: float, waveform: Real, history: int, lags: int) -> Equaliser:
+    """Fit on a longer known `waveform`, which is used up."""
+    time_filter, channel = _fit(samples, start, offset, waveform, history, lags)
+    advance, combiner, sinr = matched_combiner(channel, _EARLY, offset)
+    return Equaliser(time_filter, advance, combiner, sinr)
 
 
-def _equaliser(preamble: Preamble, taps: Complex, constant: Complex, channel: Complex) -> Equaliser:
-    matched = matched_combiner(channel, _EARLY, preamble.carrier_offset)
-    return Equaliser(FrontEnd(*preamble, taps, constant), *matched)
-
-
-@kernel
+@inner_kernel
 def _fit(
-    samples: Complex, start: int, offset: float, waveform: Complex, history: int, lags: int
-) -> tuple[Real, Complex, Complex, Complex]:
-    """The planar antennas and waveform; A, (antennas, antennas, lags + 1); c; and B, (antennas, 1, paths)."""
+    samples: Complex, start: int, offset: float, waveform: Real, history: int, lags: int
+) -> tuple[TimeFilter, Complex]:
+    """A and c, and B as (antennas, 1, paths). `waveform` is left with the carrier offset on it."""
     antennas, paths = len(samples), _PATHS + (lags + 3) // 4 * 4
     begin = max(-history, lags - start)
-    end = max(min(len(waveform) - _EARLY // 2, samples.shape[1] - start), begin + 1)
-    signals = np.zeros((antennas + 1, 2, paths + end - begin))
-    planar.load(samples, start + begin - paths, signals)
-    turn, step = 1 + 0j, complex(np.cos(2 * np.pi * offset), np.sin(2 * np.pi * offset))
-    for t in range(min(len(waveform), end + _EARLY)):
-        at, value = t - _EARLY - begin + paths, waveform[t] * turn
-        if at >= 0:
-            signals[antennas, 0, at], signals[antennas, 1, at] = value.real, value.imag
-        turn *= step
-    counts, targets = np.full(antennas + 1, paths), np.empty(antennas, np.int64)
+    end = max(min(waveform.shape[2] - _EARLY // 2, samples.shape[1] - start), begin + 1)
+    # The signals reach back to the waveform's start at least, and have room for all of it.
+    origin = (max(paths - begin, _EARLY) + WIDTH - 1) // WIDTH * WIDTH
+    signals = lanes.zeros((antennas + 1, 2, origin + max(waveform.shape[2], end)), np.float64)
+    planar.load(samples, start - origin, signals)
+    for t in range(0, waveform.shape[2], WIDTH):
+        cycles = offset * t
+        rotation = transform.phasor(cycles - np.rint(cycles) + offset * lanes.load(transform.STEPS, 0))
+        value = load_planar(waveform, (0, t)) * rotation
+        lanes.store_planar(waveform, (0, t), value)
+        lanes.store_planar(signals, (antennas, origin - _EARLY + t), value)
+    rows = whitening_rows(signals, antennas, lags, paths, origin + begin, origin + end)
+    scale = math.sqrt(max(end - begin - rows.shape[1], 1))
+    channel = planar.as_taps(rows, antennas * (lags + 1), 1, paths, -scale)
+    return as_time_filter(rows, lags, scale, start, offset), channel
+
+
+@inner_kernel
+def whitening_rows(signals: Real, antennas: int, lags: int, paths: int, begin: int, end: int) -> Complex:
+    """The rows [A, −B, c] for planar antennas that are followed, unless `paths` is 0, by the waveform."""
+    counts, targets = lanes.empty(len(signals), np.int64), lanes.empty(antennas, np.int64)
+    counts[-1] = paths
     for antenna in range(antennas):
         counts[antenna], targets[antenna] = lags + 1, antenna * (lags + 1)
-    gram = planar.lagged_gram(signals, counts, paths, signals.shape[2])
-    heard = antennas * (lags + 1)
-    loading = np.full(len(gram), _WAVEFORM_LOADING)
-    loading[:heard] = _SAMPLE_LOADING
-    rows = planar.prediction_errors(gram, targets, loading)
-    scale = np.sqrt(max(end - begin - len(gram), 1))
-    for output in range(antennas):
-        for i in range(len(gram)):
-            rows[output, i] *= -scale if heard <= i < heard + paths else scale
-    taps, channel = planar.as_taps(rows, 0, antennas, lags + 1), planar.as_taps(rows, heard, 1, paths)
-    return signals, taps, rows[:, -1].copy(), channel
+    gram = planar.lagged_gram(signals, counts, begin, end)
+    loading = lanes.empty(len(gram), np.float64)
+    for i in range(len(gram)):
+        loading[i] = _SAMPLE_LOADING if i < antennas * (lags + 1) else _WAVEFORM_LOADING
+    return planar.prediction_errors(gram, targets, loading)
 
 
-@kernel
-def _offset_error(signals: Real, taps: Complex, constant: Complex, channel: Complex) -> tuple[float, float]:
-    """The rate at which the filtered preamble turns against its model, and the noise that this adds."""
-    antennas, length = len(taps), min(PREAMBLE, signals.shape[2] - channel.shape[2])
-    heard, model = np.empty((antennas, 2, length)), np.empty((antennas, 2, length))
-    first = signals.shape[2] - length
-    planar.filter_into(signals, taps, constant, first, heard)
-    planar.filter_into(signals[antennas:], channel, np.zeros(antennas, np.complex128), first, model)
-    turn = moment = spread = energy = 0.0
+@inner_kernel
+def as_time_filter(rows: Complex, lags: int, scale: float, start: int, offset: float) -> TimeFilter:
+    constant = lanes.empty(len(rows), np.complex64)
+    for output in range(len(rows)):
+        constant[output] = rows[output, -1] * scale
+    return TimeFilter(start, offset, planar.as_taps(rows, 0, len(rows), lags + 1, scale), constant)
+
+
+@inner_kernel
+def _offset_error(
+    samples: Complex, time_filter: TimeFilter, channel: Complex, preamble: Real, begin: int
+) -> tuple[float, float]:
+    """The rate at which the filtered preamble rotates against its model, and the noise that this adds."""
+    antennas, margin, late = len(samples), 4 * WIDTH, _EARLY // 2  # the fit ends `late` before the preamble
+    raw, sent = (
+        lanes.empty((antennas, 2, margin + PREAMBLE), np.float32),
+        lanes.zeros((1, 2, margin + PREAMBLE + WIDTH), np.float32),
+    )
+    heard, model = (
+        lanes.empty((antennas, 2, PREAMBLE), np.float32),
+        lanes.empty((antennas, 2, PREAMBLE), np.float32),
+    )
+    planar.load(samples, time_filter.start - late - margin, raw)
+    planar.filter_into(raw, time_filter.taps, time_filter.constant, margin, heard)
+    for t in range(0, PREAMBLE, WIDTH):
+        lanes.store_planar(sent, (0, margin + t), load_planar(preamble, (0, t)))
+    planar.filter_into(sent, channel, lanes.zeros(antennas, np.complex64), margin + _EARLY - late, model)
+    skew = energy = moment = squares = lanes.spread(0.0, model)
+    first = max(begin + late + WIDTH - 1, 0) // WIDTH * WIDTH
     for output in range(antennas):
-        for t in range(length):
-            a, b = model[output, 0, t], model[output, 1, t]
-            turn += t * (heard[output, 1, t] * a - heard[output, 0, t] * b)
-            energy += a * a + b * b
-            moment += t * (a * a + b * b)
-            spread += t * t * (a * a + b * b)
-    spread -= moment**2 / energy
-    return turn / spread / (2 * np.pi), turn**2 / (length * spread) if spread > 0 else 0.0
+        for t in range(first, PREAMBLE, WIDTH):
+            time, expected = (
+                lanes.load(transform.STEPS, 0) + (t - PREAMBLE // 2),
+                load_planar(model, (output, t)),
+            )
+            residual = load_planar(heard, (output, t)) - expected
+            skew = add_product(skew, time, (residual * lanes.conjugate(expected)).imag)
+            power = lanes.power(expected)
+            energy, moment, squares = energy + power, moment + time * power, squares + time * time * power
+    rotation, centre = np.float64(lanes.total(skew)), np.float64(lanes.total(moment))
+    spread = lanes.total(squares) - centre * centre / lanes.total(energy)
+    cost = rotation * rotation / ((PREAMBLE - first) * spread) if spread > 0 else 0.0
+    return rotation / spread / (2 * math.pi), cost

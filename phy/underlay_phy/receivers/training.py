@@ -1,143 +1,106 @@
-"""Recognise the two training fields in a planar block of roughly white samples."""
+"""Find a frame's exact start by its long training field, in a planar block of roughly white samples."""
+
+import math
 
 import numpy as np
 
-from underlay_phy import planar
-from underlay_phy.arrays import Complex, Real
-from underlay_phy.jit import kernel
+from underlay_phy import lanes, planar
+from underlay_phy.arrays import Real
+from underlay_phy.jit import inner_kernel
+from underlay_phy.lanes import WIDTH, conjugate, load_planar
+from underlay_phy.receivers.repetition import LONG_PERIOD, lost_samples
+from underlay_phy.wifi import transform
 from underlay_phy.wifi.ofdm import PREAMBLE_SAMPLES
 
-PERIOD = 16
-REACH = 96  # how far from the short training field's likeliest start the long one is sought
+REACH = 96  # how far from a frame's likeliest start the long training field is sought
 CLOSEST = 12  # two arrivals nearer than this are one frame
 MOST_ARRIVALS = 3
-# Both thresholds are in units of what noise gives.
-SHORT_THRESHOLD, _LONG_THRESHOLD = 7.0, 11.0
+WEAKEST_SHARE = 0.3  # an arrival weaker than this, beside another, is its side lobe
+START, OFFSET, LOST, STRENGTH, WHITENED = range(5)  # the columns of a table of preambles
 
-_PERIODS = 9  # products of neighbouring periods in the short training field
-_HALF = PERIOD // 2
-_LONG_START, _LONG = 192, 64
-_LONG_SYMBOL = np.array([PREAMBLE_SAMPLES[-_LONG:].real, PREAMBLE_SAMPLES[-_LONG:].imag], np.float64)
+_THRESHOLD = 11.0  # in units of what noise gives
+_STARTS, _LONG_START = 2 * REACH, 192
+_MATCHED_TAPS = PREAMBLE_SAMPLES[-LONG_PERIOD:][::-1].conj()
 _ECHOES = 5  # neighbouring delays whose power counts as one arrival
 
 
-@kernel
-def _period_sums(white: Real) -> tuple[Complex, Complex]:
-    """Running sums, period by period. Of x(t + lag) x*(t) over the antennas, for lags of 0, half a period and
-    a whole one, (3, periods); and of x(t + lag) for the first two, (antennas, 2, periods).
-    """
-    periods = white.shape[2] // PERIOD
-    products, sums = np.zeros((3, periods), np.complex128), np.zeros((len(white), 2, periods), np.complex128)
-    for i in range(periods - 1):
-        for lag in range(3):
-            products[lag, i + 1] = products[lag, i]
-        for antenna in range(len(white)):
-            x, y = white[antenna, 0], white[antenna, 1]
-            power = half_x = half_y = full_x = full_y = sum_x = sum_y = later_x = later_y = 0.0
-            for step in range(PERIOD):
-                t = np.uint64(i * PERIOD + step)
-                half, full = t + np.uint64(_HALF), t + np.uint64(PERIOD)
-                power += x[t] * x[t] + y[t] * y[t]
-                half_x, half_y = (
-                    half_x + x[half] * x[t] + y[half] * y[t],
-                    half_y + y[half] * x[t] - x[half] * y[t],
-                )
-                full_x, full_y = (
-                    full_x + x[full] * x[t] + y[full] * y[t],
-                    full_y + y[full] * x[t] - x[full] * y[t],
-                )
-                sum_x, sum_y, later_x, later_y = (
-                    sum_x + x[t],
-                    sum_y + y[t],
-                    later_x + x[half],
-                    later_y + y[half],
-                )
-            products[0, i + 1] += power
-            products[1, i + 1] += complex(half_x, half_y)
-            products[2, i + 1] += complex(full_x, full_y)
-            sums[antenna, 0, i + 1] = sums[antenna, 0, i] + complex(sum_x, sum_y)
-            sums[antenna, 1, i + 1] = sums[antenna, 1, i] + complex(later_x, later_y)
-    return products, sums
-
-
-@kernel
-def short_training_score(white: Real) -> tuple[Real, Real]:
-    """For a field that starts at each multiple of PERIOD: its score, and its carrier offset."""
-    products, sums = _period_sums(white)
-    score, offsets = np.zeros(products.shape[1]), np.zeros(products.shape[1])
-    share = 1 / (_PERIODS * PERIOD)
-    for i in range(len(score) - _PERIODS - 1):
-        j = i + _PERIODS
-        energy = (products[0, j] - products[0, i] + products[0, j + 1] - products[0, i + 1]).real / 2
-        half, full = products[1, j] - products[1, i], products[2, j] - products[2, i]
-        for antenna in range(len(white)):  # DC may step from frame to frame
-            first, second = (
-                sums[antenna, 0, j] - sums[antenna, 0, i],
-                sums[antenna, 0, j + 1] - sums[antenna, 0, i + 1],
-            )
-            energy -= (_power(first) + _power(second)) * share / 2
-            half -= (sums[antenna, 1, j] - sums[antenna, 1, i]) * first.conjugate() * share
-            full -= second * first.conjugate() * share
-        if energy > 1e-12 * products[0, j + 1].real:
-            # A tone is as alike after half a period as after a whole one; the training field is not.
-            score[i] = (_power(full) - _power(half)) / energy**2 * len(white) / share
-            if score[i] > SHORT_THRESHOLD:
-                offsets[i] = np.arctan2(full.imag, full.real) / (2 * np.pi * PERIOD)
-    return score, offsets
-
-
-@kernel
-def _power(value: complex) -> float:
-    return value.real**2 + value.imag**2
-
-
-@kernel
-def _long_training_match(white: Real, first: int, offset: float) -> Complex:
+@inner_kernel
+def _long_training_match(block: Real, first: int, offset: float) -> Real:
     """For each start from `first` on: the product of the long symbols' correlations, over their power."""
-    starts, length = 2 * REACH, 2 * REACH + 2 * _LONG
-    match, turned = np.zeros(starts, np.complex128), np.empty((2, length))
-    correlation, energy = np.empty(starts + _LONG, np.complex128), np.zeros(length + 1)
-    step = complex(np.cos(2 * np.pi * offset), -np.sin(2 * np.pi * offset))
-    for antenna in range(len(white)):
-        x, y = white[antenna, 0, first + _LONG_START :], white[antenna, 1, first + _LONG_START :]
-        mean, turn = 0j, 1 + 0j
-        for t in range(REACH - _LONG, REACH + _LONG):
-            mean += complex(x[t], y[t]) * (0.5 / _LONG)
-        for t in range(length):
-            value = (complex(x[t], y[t]) - mean) * turn
-            turned[0, t], turned[1, t], energy[t + 1] = value.real, value.imag, energy[t] + _power(value)
-            turn *= step
-        for t in range(len(correlation)):
-            correlation[t] = planar.dot(turned, t, _LONG_SYMBOL, 0, _LONG)
-        for t in range(starts):
-            heard = energy[t + 2 * _LONG] - energy[t]
-            if heard > 1e-12 * energy[-1]:
-                match[t] += correlation[t + _LONG] * correlation[t].conjugate() * (2 / heard)
+    taps, no_constant = lanes.empty((1, 1, LONG_PERIOD), np.complex64), lanes.zeros(1, np.complex64)
+    for lag in range(0, LONG_PERIOD, WIDTH):
+        rotation = transform.phasor(offset * lanes.load(transform.STEPS, lag))
+        lanes.store(taps, (0, 0, lag), lanes.load(_MATCHED_TAPS, lag) * rotation)
+    match: Real = lanes.zeros((1, 2, _STARTS + WIDTH), np.float32)
+    correlation = lanes.empty((1, 2, _STARTS + LONG_PERIOD), np.float32)
+    back = transform.phasor(lanes.spread(-offset * LONG_PERIOD, block))
+    for antenna in range(len(block)):
+        one = block[antenna : antenna + 1]
+        planar.filter_into(one, taps, no_constant, first + _LONG_START + LONG_PERIOD - 1, correlation)
+        energy = _moving_energy(one, first + _LONG_START)
+        for t in range(0, _STARTS, WIDTH):
+            product = load_planar(correlation, (0, t + LONG_PERIOD)) * conjugate(
+                load_planar(correlation, (0, t))
+            )
+            share = 2 / lanes.load(energy, t)
+            lanes.store_planar(match, (0, t), load_planar(match, (0, t)) + product * back * share)
     return match
 
 
-@kernel
-def locate(white: Real, near: int, offset: float, origin: int, found: Real) -> int:
-    """Write the start and offset of the few frames that begin about `near`; returns how many."""
-    match = _long_training_match(white, near - REACH, offset)
-    least = _LONG_THRESHOLD + len(white)
-    for count in range(MOST_ARRIVALS):
-        best, arrival = 0, 0j
-        for t in range(len(match) - _ECHOES):
-            total = 0j
-            for echo in range(t, t + _ECHOES):
-                total += match[echo]
-            if _power(total) > _power(arrival):
-                best, arrival = t, total
-        if _power(arrival) < least**2:
-            return count
-        for echo in range(best, best + _ECHOES):
-            if _power(match[echo]) > _power(match[best]):
-                best = echo
-        found[count, 0] = origin + near - REACH + best
-        found[count, 1] = offset + np.arctan2(arrival.imag, arrival.real) / (2 * np.pi * _LONG)
+@inner_kernel
+def _moving_energy(block: Real, first: int) -> Real:
+    """The first antenna's energy in two long symbols, from each start on. It is never 0."""
+    length = _STARTS + 2 * LONG_PERIOD
+    energy: Real = lanes.zeros(length + LONG_PERIOD, np.float32)
+    for t in range(0, length, WIDTH):
+        lanes.store(energy, t, lanes.power(load_planar(block, (0, first + t))) + 1e-20)
+    span = 1
+    while span < 2 * LONG_PERIOD:
+        for t in range(0, length, WIDTH):
+            lanes.store(energy, t, lanes.load(energy, t) + lanes.load(energy, t + span))
+        span *= 2
+    return energy
+
+
+@inner_kernel
+def _strongest_arrival(match: Real) -> tuple[int, complex]:
+    """The start whose echoes match best, and their sum."""
+    sums, powers = lanes.empty((1, 2, _STARTS), np.float32), lanes.empty(_STARTS, np.float32)
+    highest = lanes.spread(0.0, match)
+    for t in range(0, _STARTS, WIDTH):
+        total = load_planar(match, (0, t))
+        for echo in range(1, _ECHOES):
+            total += load_planar(match, (0, t + echo))
+        lanes.store_planar(sums, (0, t), total)
+        lanes.store(powers, t, lanes.power(total))
+        highest = lanes.at_least(lanes.power(total), highest)
+    first, peak = 0, lanes.largest(highest)
+    while first < _STARTS - 1 and powers[first] < peak:
+        first += 1
+    best, most = first, 0.0
+    for echo in range(first, first + _ECHOES):
+        value = planar.get(match, 0, echo)
+        if value.real * value.real + value.imag * value.imag > most:
+            best, most = echo, value.real * value.real + value.imag * value.imag
+    return best, planar.get(sums, 0, first)
+
+
+@inner_kernel
+def locate(block: Real, near: int, offset: float, found: Real, count: int) -> int:
+    """Add the few frames that begin about `near` to a table that has `count` rows; returns the new count."""
+    match, least = _long_training_match(block, near - REACH, offset), _THRESHOLD + len(block)
+    for _ in range(min(MOST_ARRIVALS, len(found) - count)):
+        best, arrival = _strongest_arrival(match)
+        strength = math.sqrt(arrival.real * arrival.real + arrival.imag * arrival.imag)
+        if not strength >= least:
+            break
+        start = near - REACH + best
+        refined = offset + math.atan2(arrival.imag, arrival.real) / (2 * math.pi * LONG_PERIOD)
+        found[count, START], found[count, OFFSET], found[count, STRENGTH] = start, refined, strength
+        found[count, LOST] = lost_samples(block, start, refined)
         # The guard interval makes a lesser peak one symbol early.
-        for centre in (best - _LONG, best):
-            match[max(centre - CLOSEST, 0) : max(centre + CLOSEST, 0)] = 0
-        least = max(least, 0.3 * np.sqrt(_power(arrival)))
-    return MOST_ARRIVALS
+        for centre in (best - LONG_PERIOD, best):
+            for t in range(max(centre - CLOSEST, 0), min(centre + CLOSEST, _STARTS)):
+                match[0, 0, t] = match[0, 1, t] = 0
+        count, least = count + 1, max(least, WEAKEST_SHARE * strength)
+    return count

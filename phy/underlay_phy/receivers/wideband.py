@@ -2,19 +2,21 @@
 
 import numpy as np
 
+from underlay_phy import lanes
 from underlay_phy.arrays import Complex
+from underlay_phy.jit import inner_kernel, kernel
 from underlay_phy.receivers import space_time
 from underlay_phy.receivers.base import Frame
-from underlay_phy.receivers.detection import Preamble
+from underlay_phy.receivers.detection import Preamble, find_preambles, whitening_lags
 from underlay_phy.receivers.equaliser import Equaliser
-from underlay_phy.receivers.reading import Reading, read_data, read_signal, residual_offset
-from underlay_phy.receivers.search import HISTORY, read_all
-from underlay_phy.wifi import ofdm, tracking
+from underlay_phy.receivers.reading import ALL_SYMBOLS, RawFrame, Reading, no_frame, read_data, read_signal
+from underlay_phy.receivers.remodulation import remodulate
+from underlay_phy.receivers.search import HISTORY, as_frames, read_all
+from underlay_phy.wifi.rates import data_symbols
 
 _HEAD_SYMBOLS = 16
 _LONG_FRAME = 4 * _HEAD_SYMBOLS  # symbols, from which reading the head twice adds little to the cost
-_TOLERATED_TURN = 0.3  # a refit corrects the carrier offset anyway
-_REFITS = 6
+_TOLERATED_ROTATION = 0.3  # a refit corrects the carrier offset anyway
 _PROGRESS_DB = 0.1
 
 
@@ -22,60 +24,77 @@ class WidebandReceiver:
     """Fits `space_time`'s model on the preamble, then on what it has read.
 
     With several antennas, the preamble alone leaves the filter about 1 dB short. So a long frame's first
-    symbols are decoded, encoded again and fitted too. While any frame's FCS fails, so is the whole of it.
+    symbols are decoded, encoded again and fitted too. While any frame's FCS fails, so is the whole of it, up
+    to `max_refits` times; and then the fit starts again on other samples before the frame. A `max_refits` of
+    0 or 1 also forgoes those new starts, which bounds the time that a lost frame takes.
     """
 
+    def __init__(self, max_refits: int = 6) -> None:
+        if max_refits not in range(100):
+            raise ValueError(f"max_refits must be a whole number from 0 to 99, not {max_refits!r}")
+        self._max_refits = int(max_refits)
+
     def receive(self, samples: Complex) -> list[Frame]:
-        return read_all(samples, self._read)
-
-    def _read(self, samples: Complex, preamble: Preamble, history: int) -> Reading | None:
-        best = None
-        # The history may hide an unnoticed frame of the same sender, or leave out the interferer's.
-        for before in dict.fromkeys([history, 0, HISTORY]) if len(samples) > 1 else [0]:
-            reading = _read_after(samples, preamble, before)
-            if reading and _is_final(reading):
-                return reading
-            if reading and (best is None or reading.frame.evm_db < best.frame.evm_db):
-                best = reading
-        return best
+        return as_frames(_receive(samples, self._max_refits))
 
 
-def _is_final(reading: Reading) -> bool:
-    return reading.frame.fcs_ok or not reading.legacy
+@kernel
+def _receive(samples: Complex, max_refits: int) -> list[RawFrame]:
+    return read_all(samples, find_preambles(samples), _read, max_refits)
 
 
-def _read_after(samples: Complex, preamble: Preamble, history: int) -> Reading | None:
-    equaliser = space_time.acquire(samples, preamble, history, _TOLERATED_TURN)
-    signal = read_signal(samples, equaliser)
-    if signal is None:
-        return None
-    if len(samples) > 1 and signal.rate.symbols(signal.psdu_bytes) >= _LONG_FRAME:
-        head = read_data(samples, equaliser, signal, _HEAD_SYMBOLS)
-        if not head.legacy:
-            return head
-        equaliser = _refit(samples, head, history)
-    reading = read_data(samples, equaliser, signal)
-    for refit in range(_REFITS):
-        if _is_final(reading):
+@inner_kernel
+def _read(samples: Complex, preamble: Preamble, history: int, max_refits: int) -> RawFrame:
+    """The best frame that fits on different stretches give."""
+    best, lags = no_frame(), whitening_lags(len(samples)) if len(samples) > 1 or preamble.whitened else 0
+    # The history may hide an unnoticed frame of the same sender, or leave out the interferer's.
+    histories = (-preamble.lost, history, 0, HISTORY) if lags else (-preamble.lost, 0, 0, 0)
+    for attempt in range(0 if preamble.lost else 1, len(histories)):
+        if attempt > 1 and histories[attempt] == histories[1]:
+            continue
+        frame, final = _read_after(samples, preamble, histories[attempt], lags, max_refits)
+        if final:
+            return frame
+        if frame.evm_db < best.evm_db:
+            best = frame
+        if best.rate_mbps and max_refits <= 1:
             break
-        last, equaliser = reading, _refit(samples, reading, history)
+    return best
+
+
+@inner_kernel
+def _read_after(
+    samples: Complex, preamble: Preamble, history: int, lags: int, max_refits: int
+) -> tuple[RawFrame, bool]:
+    """The frame by one fit and its refits, and whether it is final."""
+    start, offset = preamble.start, preamble.carrier_offset
+    equaliser = space_time.acquire(samples, start, offset, history, lags, _TOLERATED_ROTATION)
+    signal, no_guess = read_signal(samples, equaliser), lanes.empty((0, 48), np.complex64)
+    if signal.rate_mbps == 0:
+        return no_frame(), False
+    if lags and data_symbols(signal.psdu_bytes, signal.rate_mbps) >= _LONG_FRAME:
+        head = read_data(samples, equaliser, signal, _HEAD_SYMBOLS, no_guess)
+        if not head.frame.legacy:
+            return head.frame, True
+        equaliser = _refit(samples, head, signal.points, history)
+    reading = read_data(samples, equaliser, signal, ALL_SYMBOLS, no_guess)
+    for refit in range(max_refits):
+        if reading.final:
+            break
+        equaliser, last_evm_db = _refit(samples, reading, signal.points, history), reading.frame.evm_db
         # A SIGNAL field has only one parity bit, so it may have been misread too.
-        signal = read_signal(samples, equaliser) or signal
-        reading = read_data(samples, equaliser, signal, guess=last.sent)
-        if refit and reading.frame.evm_db > last.frame.evm_db - _PROGRESS_DB:
+        again = read_signal(samples, equaliser)
+        if again.rate_mbps:
+            signal = again
+        reading = read_data(samples, equaliser, signal, ALL_SYMBOLS, reading.sent)
+        if refit and reading.frame.evm_db > last_evm_db - _PROGRESS_DB:
             break
-    return reading
+    return reading.frame, reading.final
 
 
-def _refit(samples: Complex, reading: Reading, history: int) -> Equaliser:
-    preamble = Preamble(reading.frame.start, reading.frame.carrier_offset)
-    return space_time.refit(samples, preamble, _waveform(reading), history)
-
-
-def _waveform(reading: Reading) -> Complex:
-    """The frame as it was read, with the wander of its phase and timing but not its carrier offset."""
-    # A decoder that stops early guesses its last bits.
-    sure = len(reading.sent) - (len(reading.sent) < len(reading.frame.symbols))
-    grid = ofdm.fill_grid(np.concatenate([reading.signal.points, reading.sent[:sure]]))
-    tracking.turn_forward(grid, reading.course, 2 * np.pi * residual_offset(reading.course))
-    return ofdm.modulate(grid)
+@inner_kernel
+def _refit(samples: Complex, reading: Reading, signal_points: Complex, history: int) -> Equaliser:
+    # A longer waveform can train a longer filter.
+    lags = whitening_lags(len(samples)) + (4 if 1 < len(samples) <= 3 else 0)
+    waveform, frame = remodulate(reading, signal_points), reading.frame
+    return space_time.refit(samples, frame.start, frame.carrier_offset, waveform, history, lags)

@@ -19,6 +19,7 @@ TONES = fft.fftfreq(FFT_SIZE, 1 / FFT_SIZE)
 USED_TONES = np.r_[-26:0, 1:27]
 PILOT_TONES = np.array([-21, -7, 7, 21])
 DATA_TONES = np.setdiff1d(USED_TONES, PILOT_TONES)
+DATA_BINS, PILOT_BINS = (DATA_TONES % FFT_SIZE).astype(np.uint8), (PILOT_TONES % FFT_SIZE).astype(np.uint8)
 PILOT_VALUES = np.array([1, 1, 1, -1], np.float32)
 PILOT_POLARITY = (1 - 2.0 * scrambling_sequence(127, 127)).astype(np.float32)
 UNIT_POWER = float(np.sqrt(FFT_SIZE / len(USED_TONES)))

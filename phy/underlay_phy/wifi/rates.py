@@ -1,11 +1,13 @@
 """The eight rates: constellation, puncturing and interleaving."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from underlay_phy.arrays import Complex, Integers
+from underlay_phy.jit import inline
 from underlay_phy.wifi.ofdm import DATA_TONES, HEADER, SYMBOL
 
 SERVICE_BITS = 16
@@ -29,7 +31,7 @@ class Rate:
         return 4 * self.mbps
 
     def symbols(self, psdu_bytes: int) -> int:
-        return -(-(SERVICE_BITS + 8 * psdu_bytes + TAIL_BITS) // self.data_bits)
+        return data_symbols(psdu_bytes, self.mbps)
 
     @cached_property
     def code_positions(self) -> Integers:
@@ -71,6 +73,28 @@ RATES = {
 }
 RATES_MBPS = tuple(RATES)
 SIGNAL_RATE = RATES[6]
+
+# For kernels, which know a rate by its name in Mb/s: tables with a row for each multiple of 3 Mb/s.
+BITS_PER_TONE = np.zeros(19, np.int64)
+CODE_POSITIONS = np.zeros((19, 6 * 48), np.uint16)  # every tone's first bit, then every second bit, ...
+CONSTELLATIONS = np.zeros((19, 64), np.complex64)
+for _rate in RATES.values():
+    BITS_PER_TONE[_rate.mbps // 3] = _rate.bits_per_tone
+    CODE_POSITIONS[_rate.mbps // 3, : 48 * _rate.bits_per_tone] = _rate.code_positions.reshape(
+        48, -1
+    ).T.ravel()
+    CONSTELLATIONS[_rate.mbps // 3, : len(_rate.constellation)] = _rate.constellation
+
+
+@inline
+def data_symbols(psdu_bytes: int, rate_mbps: int) -> int:
+    return (SERVICE_BITS + 8 * psdu_bytes + TAIL_BITS - 1) // (4 * rate_mbps) + 1
+
+
+@inline
+def half_spacing(bits_per_tone: int) -> float:
+    """From a point of a unit-power constellation to the nearest boundary."""
+    return 1.0 if bits_per_tone == 1 else math.sqrt(1.5 / ((1 << bits_per_tone) - 1))
 
 
 def checked_rate(psdu_bytes: int, rate_mbps: int) -> Rate:

@@ -6,10 +6,21 @@ from functools import cached_property
 
 import numpy as np
 
-from underlay_phy.arrays import Bits, Complex, Integers
-from underlay_phy.jit import kernel
+from underlay_phy import lanes
+from underlay_phy.arrays import Bits, Complex
+from underlay_phy.jit import inner_kernel, kernel
 from underlay_phy.wifi import ofdm
-from underlay_phy.wifi.rates import CODE_TAPS, SERVICE_BITS, SIGNAL_RATE, TAIL_BITS, Rate, checked_rate
+from underlay_phy.wifi.rates import (
+    BITS_PER_TONE,
+    CODE_POSITIONS,
+    CODE_TAPS,
+    CONSTELLATIONS,
+    SERVICE_BITS,
+    SIGNAL_RATE,
+    TAIL_BITS,
+    Rate,
+    checked_rate,
+)
 from underlay_phy.wifi.scrambler import PERIOD, scrambling_sequence
 
 
@@ -46,7 +57,7 @@ def encode(psdu: bytes, rate_mbps: int, scrambler_state: int = 93) -> Packet:
     bits = scrambling_sequence(scrambler_state, rate.symbols(len(psdu)) * rate.data_bits)
     bits[SERVICE_BITS:end] ^= np.unpackbits(np.frombuffer(psdu, np.uint8), bitorder="little")
     bits[end : end + TAIL_BITS] = 0
-    points = np.vstack([map_bits(signal_bits(rate, len(psdu)), SIGNAL_RATE), map_bits(bits, rate)])
+    points = np.vstack([map_bits(signal_bits(rate, len(psdu)), SIGNAL_RATE.mbps), map_bits(bits, rate.mbps)])
     return Packet(psdu, rate.mbps, ofdm.fill_grid(points))
 
 
@@ -56,15 +67,30 @@ def signal_bits(rate: Rate, psdu_bytes: int) -> Bits:
     return (word >> np.arange(SIGNAL_RATE.data_bits) & 1).astype(np.uint8)
 
 
-def map_bits(bits: Bits, rate: Rate) -> Complex:
-    """Code, puncture, interleave and map whole symbols' bits to (symbols, 48) points."""
-    return _map_bits(bits, rate.code_positions, rate.constellation, rate.data_bits)
-
-
 @kernel
-def _map_bits(bits: Bits, positions: Integers, constellation: Complex, data_bits: int) -> Complex:
-    points = np.empty((len(bits) // data_bits, 48), np.complex64)
-    history, coded = np.zeros(TAIL_BITS + len(bits), np.uint8), np.empty(2 * len(bits), np.uint8)
+def map_bits(bits: Bits, rate_mbps: int) -> Complex:
+    """Code, puncture, interleave and map whole symbols' bits to (symbols, 48) points."""
+    row, data_bits = rate_mbps // 3, 4 * rate_mbps
+    points: Complex = lanes.empty((len(bits) // data_bits, 48), np.complex64)
+    coded, labels = _convolve(bits), lanes.empty(48, np.uint8)
+    for symbol in range(len(points)):
+        first = np.uint64(2 * data_bits * symbol)
+        for tone in range(48):
+            labels[tone] = 0
+        for bit in range(BITS_PER_TONE[row]):
+            for tone in range(48):
+                labels[tone] = (
+                    2 * labels[tone] + coded[first + CODE_POSITIONS[row, np.uint64(48 * bit + tone)]]
+                )
+        for tone in range(48):
+            points[symbol, tone] = CONSTELLATIONS[row, labels[tone]]
+    return points
+
+
+@inner_kernel
+def _convolve(bits: Bits) -> Bits:
+    history = lanes.zeros(TAIL_BITS + len(bits), np.uint8)
+    coded: Bits = lanes.empty(2 * len(bits), np.uint8)
     for i in range(len(bits)):
         history[TAIL_BITS + i] = bits[i]
     for i in range(len(bits)):
@@ -73,14 +99,4 @@ def _map_bits(bits: Bits, positions: Integers, constellation: Complex, data_bits
             first ^= history[np.uint64(i + TAIL_BITS - CODE_TAPS[0][tap])]
             second ^= history[np.uint64(i + TAIL_BITS - CODE_TAPS[1][tap])]
         coded[2 * i], coded[2 * i + 1] = first, second
-    bits_per_tone = len(positions) // 48
-    labels = np.empty(48, np.uint8)
-    for symbol in range(len(points)):
-        block = coded[2 * data_bits * symbol :]
-        labels[:] = 0
-        for bit in range(bits_per_tone):
-            for tone in range(48):
-                labels[tone] = labels[tone] << 1 | block[positions[np.uint64(tone * bits_per_tone + bit)]]
-        for tone in range(48):
-            points[symbol, tone] = constellation[labels[tone]]
-    return points
+    return coded

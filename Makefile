@@ -50,8 +50,7 @@ $(BIN)/uv:
 .venv/installed: pyproject.toml requirements/controller.txt | $(BIN)/uv
 	$(INSTALL) -r requirements/controller.txt -e .
 	@$(BIN)/python -m compileall -q controller emulator node_agent phy proto
-	@echo "Compiling the signal processing, which takes about a minute, once..."
-	@$(BIN)/python -c "from underlay_phy.warmup import warm_up; warm_up()"
+	@$(BIN)/python -P -c "from underlay_emulator import air; from underlay_phy.warmup import warm_up; warm_up(air.warm_up)"
 	@touch $@
 
 .venv/installed-dev: .venv/installed requirements/dev.txt

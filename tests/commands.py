@@ -80,7 +80,7 @@ def journal(folder):
 
 
 def table(folder):
-    with (Path(folder) / "results.csv").open(newline="") as file:
+    with (Path(folder) / "results.csv").open(newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
 
 

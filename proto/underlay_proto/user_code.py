@@ -9,7 +9,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -55,9 +55,17 @@ class _Tee:
         self._stream = stream
 
     def write(self, text: str) -> int:
-        if lines := _lines.get():
-            lines.printed(text)
-        return self._stream.write(text)
+        if (lines := _lines.get()) is None:
+            return self._stream.write(text)
+        lines.printed(text)
+        # The log has it, so a terminal that has gone, or lacks a letter, must not cost the point.
+        with suppress(OSError, UnicodeError):
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with suppress(OSError) if _lines.get() else nullcontext():
+            self._stream.flush()
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)

@@ -10,7 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.commands import QUICK, Command, eventually, journal, underlay
+from tests.commands import QUICK, Command, eventually, journal, table, underlay
+from tests.needs import ROOT
 from tests.system.namespaces import Namespace
 
 pytestmark = pytest.mark.system
@@ -72,6 +73,17 @@ def test_a_cluster_gives_the_same_table_even_when_its_worker_node_is_killed(tmp_
             tmp_path / "private",
         ]
         other = node(worker.command(*hidden), WORKER, f"--address={HEAD}:{PORT}")
+
+        # Nor can it see a procedure's file.
+        for name in ("jamming.py", "jamming.yaml"):
+            jamming = shutil.copy(ROOT / "examples" / name, tmp_path / "private")
+        underlay("run", jamming, "--in-process", "--out", tmp_path / "jammed here")
+        arguments = ["run", jamming, "--out", tmp_path / "jammed", "--ray-address", f"{HEAD}:{PORT}"]
+        with Command(*arguments, prefix=head.command(), env=environment) as controller:
+            eventually(other.actors)
+            controller.finish()
+        assert table(tmp_path / "jammed") == table(tmp_path / "jammed here")
+        eventually(lambda: not other.actors())
 
         out = tmp_path / "cluster"
         arguments = [*sweep, "--out", out, "--ray-address", f"{HEAD}:{PORT}"]

@@ -15,7 +15,14 @@ pytestmark = pytest.mark.system
 RUN = ["run", "paper-1x2", "--locations", "1-2", *QUICK]
 
 
-def test_an_emulated_run_binds_and_connects_to_loopback_only(tmp_path):
+RAY_FIRST = """
+import sys, ray, underlay
+underlay.run("paper-1x2", out=sys.argv[1], overrides={"locations": 1, "measure.burst_s": 0.004})
+"""
+
+
+@pytest.mark.parametrize("imports_ray_first", [False, True])
+def test_an_emulated_run_binds_and_connects_to_loopback_only(tmp_path, imports_ray_first):
     trace = tmp_path / "trace"
     strace = [need_program("strace", "strace"), "-f", "--seccomp-bpf", "-qq", "-o", trace]
     with Namespace() as inside, Namespace() as nowhere:
@@ -23,7 +30,10 @@ def test_an_emulated_run_binds_and_connects_to_loopback_only(tmp_path):
         inside.connect(nowhere, "lan", "10.78.0.1/24", "10.78.0.2/24")
         inside.ip("route add default via 10.78.0.2")
         prefix = inside.command(*strace, "-e", "trace=connect,bind,sendto,sendmmsg", "-s", "0")
-        underlay(*RUN, "--out", tmp_path / "out", prefix=prefix)
+        if imports_ray_first:
+            underlay("-c", RAY_FIRST, tmp_path / "out", program="python", prefix=prefix)
+        else:
+            underlay(*RUN, "--out", tmp_path / "out", prefix=prefix)
     lines = trace.read_text().splitlines()
     calls = [
         (line, ipaddress.ip_address(found[1]))

@@ -1,5 +1,6 @@
 """The paths in settings. Those in a file are relative to that file."""
 
+import glob
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,6 +10,7 @@ from pydantic import BaseModel
 from underlay.errors import InputError
 
 _Value = TypeVar("_Value")
+_COMPANIONS = (".sigmf*", ".hdr")
 
 
 def located(name: str | Path, folder: Path) -> Path:
@@ -52,3 +54,10 @@ def paths_in(value: object) -> set[Path]:
 
     with_paths(value, note)
     return found
+
+
+def with_companions(path: Path) -> list[Path]:
+    """The file, if it is one, and those that go with it, such as `x.sigmf-data` beside `x.sigmf-meta`."""
+    stems = {glob.escape(stem) for stem in (path.stem, path.name)}
+    beside = {each for stem in stems for suffix in _COMPANIONS for each in path.parent.glob(stem + suffix)}
+    return sorted(each for each in {path, *beside} if each.is_file())

@@ -37,6 +37,11 @@ class Figure:
     """The finite x and y values of each curve, by its name in the legend."""
     caption: str = ""
 
+    def __post_init__(self) -> None:
+        for name, (xs, ys) in self.series.items():
+            if len(xs) != len(ys):
+                raise ValueError(f"the series {name!r:.40} has {len(xs)} values of x, but {len(ys)} of y")
+
 
 class Entry(Stored, Generic[RowT, DetailT]):
     """One line of the journal. A later line for the same point replaces an earlier one."""

@@ -53,8 +53,8 @@ class BenchOrder:
     procedure: str
     plugin_files: list[PluginFile]
     testbed_source: str
-    data_files: dict[Path, bytes] = field(default_factory=dict)
-    """The contents of the files that the settings name, for a bench on a machine that cannot read them."""
+    data_files: dict[Path, dict[str, bytes]] = field(default_factory=dict)
+    """For a bench on another machine: for each path in the settings, its files' contents by name."""
 
     @classmethod
     def of(cls, job: Job, claim: Claim) -> Self:
@@ -112,9 +112,10 @@ class Bench:
         )
         if self._testbed.air:
             self._air = self._owned.enter_context(AirControl(self._testbed.air.address))
-        for path, content in self._order.data_files.items():
+        for path, contents in self._order.data_files.items():
             self._copies[path] = Path(self._owned.enter_context(TemporaryDirectory())) / path.name
-            self._copies[path].write_bytes(content)
+            for name, content in contents.items():
+                self._copies[path].with_name(name).write_bytes(content)
         self._emulated = self._connect(self._claim).emulated
         return self._emulated
 

@@ -1,6 +1,7 @@
 """Hands points to Ray actors, one for each testbed."""
 
 import os
+import threading
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
@@ -71,6 +72,7 @@ class Dispatcher:
         self._news: SimpleQueue[tuple[Any, News]] = SimpleQueue()
         self._pulses: dict[Any, Any] = {}
         """The actor that each unanswered heartbeat went to."""
+        self._pulsing = threading.Lock()
         self._beating = ExitStack()
 
     def __enter__(self) -> Self:
@@ -92,6 +94,10 @@ class Dispatcher:
                 for idle in [each for each in self._workers if each.awaited is None][: len(sweep.waiting)]:
                     self._assign(idle, sweep)
                 yield from self._settle(self._next_ready(sweep), sweep)
+            # A heartbeat that is still on its way may hold the last point's output.
+            with self._pulsing:
+                self._take_answers(timeout_s=_CLOSE_TIMEOUT_S)
+            self._attend(sweep)
         finally:
             if sweep.order.testbed or sweep.order.data_files:
                 with suppress(RayError):
@@ -118,12 +124,15 @@ class Dispatcher:
         point = sweep.next_point()
         worker.point, worker.awaited = point, worker.actor.measure.remote(point)
 
+    def _attend(self, sweep: Sweep) -> None:
+        while not self._news.empty():
+            actor, news = self._news.get()
+            sweep.attend(news, actor.answer.remote)
+
     def _next_ready(self, sweep: Sweep) -> _Worker:
         while True:
             sweep.operator.check()
-            while not self._news.empty():
-                actor, news = self._news.get()
-                sweep.attend(news, actor.answer.remote)
+            self._attend(sweep)
             busy = {worker.awaited: worker for worker in self._workers if worker.awaited}
             if ready := ray.wait(list(busy), timeout=_POLL_S)[0]:
                 return busy[ready[0]]
@@ -171,14 +180,18 @@ class Dispatcher:
             yield Tally(point, bool(sweep.emulated)).outcome(News(), f"its actor died {_MOST_DEATHS} times")
 
     def _beat(self) -> None:
+        with self._pulsing:
+            self._take_answers(timeout_s=0)
+            # One at a time to each actor: a backlog would renew the lease after this process had gone.
+            for actor in {worker.actor for worker in self._workers.copy()} - set(self._pulses.values()):
+                self._pulses[actor.pulse.remote()] = actor
+
+    def _take_answers(self, timeout_s: float) -> None:
         pulses = self._pulses
-        for done in ray.wait(list(pulses), num_returns=len(pulses), timeout=0)[0] if pulses else ():
+        for done in ray.wait(list(pulses), num_returns=len(pulses), timeout=timeout_s)[0] if pulses else ():
             actor = pulses.pop(done)
             with suppress(RayError):
                 self._news.put((actor, ray.get(done)))
-        # One at a time to each actor: a backlog would renew the lease after this process had gone.
-        for actor in {worker.actor for worker in self._workers.copy()} - set(pulses.values()):
-            pulses[actor.pulse.remote()] = actor
 
 
 def _new_actor(order: BenchOrder) -> Any:

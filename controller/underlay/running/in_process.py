@@ -59,3 +59,5 @@ def run_in_process(sweep: Sweep) -> Generator[Outcome, None, None]:
                 if bench.wind_up() and wait([measuring], _WINDING_UP_S).done:
                     yield measuring.result()
                 raise
+    while not news.empty():  # From a heartbeat that came as the last point ended.
+        sweep.hear(news.get())

@@ -20,7 +20,7 @@ from typing import Any
 from underlay.config.document import Document
 from underlay.config.hooks import call_hook
 from underlay.config.job import Job, job_from
-from underlay.config.paths import paths_in
+from underlay.config.paths import paths_in, with_companions
 from underlay.config.plugins import PROCEDURES
 from underlay.config.sweep import SweepPoint
 from underlay.config.testbed import Testbed
@@ -146,7 +146,13 @@ class _Run:
         order = BenchOrder.of(self.job, claim_for(self.job, self.options))
         if self.options.ray_address and not self.job.testbed:
             paths = {path for point in points for path in paths_in(point.settings)}
-            order.data_files.update({path: path.read_bytes() for path in paths if path.is_file()})
+            order.data_files.update(
+                {
+                    path: {each.name: each.read_bytes() for each in files}
+                    for path in paths
+                    if (files := with_companions(path))
+                }
+            )
         sweep = Sweep(
             order, deque(points), Operator(self.observer.say, self.runner.interrupts.check), self._hear
         )

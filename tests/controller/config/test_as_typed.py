@@ -9,7 +9,11 @@ import numpy as np
 import pandas
 import pytest
 
+import underlay
+from tests.commands import record, table
+from tests.procedures import write_procedure
 from underlay.config.document import parse
+from underlay.config.job import load_job
 from underlay.config.python_values import plain_data
 from underlay.config.ranges import axis_values
 from underlay.errors import InputError
@@ -135,3 +139,38 @@ def test_quantities_take_the_units_that_people_write():
         5e6
     }
     assert {DURATION.read(each) for each in ["2 min", "120 sec", "120_000 ms", "1.2e8 µs"]} == {120}
+
+
+@pytest.mark.parametrize(
+    ("text", "swept"),
+    [
+        ("sweep: {seed: 1-3}", [{"seed": seed} for seed in (1, 2, 3)]),
+        ("sweep.secondary.rate_mbps: [6 Mbps, 12 Mb/s]", [{"secondary.rate_mbps": rate} for rate in (6, 12)]),
+        ("sweep: {secondary.antennas: 3}", [{"secondary.antennas": 3}]),
+    ],
+)
+def test_an_experiment_takes_ranges_dotted_keys_and_units(tmp_path, text, swept):
+    (tmp_path / "mine.yaml").write_text(text)
+    assert [point.swept for point in load_job(tmp_path / "mine.yaml").points] == swept
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("sweep: {primary.power_dbm: [0,5, 1,5]}", "line 1: sweep.primary.power_dbm: .*decimal comma"),
+        ("secondary.rate_mbps: 3", "must be one of 6, 9, 12, .* named by its speed in Mb/s at 20 Msps"),
+        ("seed: 1-5", "put the key under sweep"),
+    ],
+)
+def test_an_experiment_refuses_what_is_unclear(tmp_path, text, words):
+    (tmp_path / "mine.yaml").write_text(text)
+    with pytest.raises(InputError, match=words):
+        load_job(tmp_path / "mine.yaml")
+
+
+def test_numpy_values_make_a_run(tmp_path):
+    experiment = write_procedure(tmp_path, "return {'twice': 2 * point.options.level}")
+    overrides = {"sweep.options.level": np.arange(1, 3), "seed": np.int64(4), "locations": range(2, 3)}
+    folder = underlay.run(experiment, out=tmp_path / "out", overrides=overrides, in_process=True)
+    assert [(row["location"], row["twice"]) for row in table(folder)] == [("2", "2"), ("2", "4")]
+    assert "sweep.options.level=[1, 2]" in record(folder)["command"]

@@ -18,7 +18,7 @@ def senders_of(settings: SharingSettings) -> list[Flow]:
 def uses_peer(settings: SharingSettings, cast: Cast, role: str) -> bool:
     """Whether this role calibrates against its peer: as the settings say, or because its radio must."""
     chosen = settings.secondary.calibration
-    return chosen == "peer" if chosen else not calibrates_internally(cast.radio(role))
+    return not calibrates_internally(cast.radio(role)) if chosen == "auto" else chosen == "peer"
 
 
 def calibration_rounds(point: Point) -> Iterator[Round]:

@@ -28,7 +28,7 @@ class Row(Stored):
     link: int
     """The secondary link's number."""
     primary: str
-    """The primary's waveform."""
+    """The primary's waveform; `on air` for someone else's, and `none`."""
     precoder: str
     """The secondary's precoder."""
     receiver: str
@@ -62,7 +62,7 @@ class Row(Stored):
     frames: int | None = None
     """How many frames were sent while sharing."""
     power_dbm: Rounded | None = None
-    """The secondary's transmit power."""
+    """The secondary's transmit power; under blind power control, the mean of its bursts'."""
     power_is_relative: bool | None = None
     """The sender has no gain table, so `power_dbm` has an unknown offset."""
     leak_over_noise_db: Rounded | None = None
@@ -104,7 +104,7 @@ class Row(Stored):
     frames_found: int | None = None
     """How many of `frames` the receiver detected, with a good FCS or not. `evm_db` is of these."""
     primary_harm: Harm | None = None
-    """`yes`, `no`, `unsure`, or `untested` where the secondary sent nothing while sharing."""
+    """`yes`, `no`, `unsure`, or `untested` where the secondary sent nothing or there is no primary."""
     primary_inr_db: Rounded | None = None
     """The INR at the worst primary receiver, from all links that send together. −15 stands for any less."""
     carrier_leak_share: Rounded | None = None
@@ -115,6 +115,8 @@ class Row(Stored):
     """How much EVM the primary could lose before it drops a tenth of its packets."""
     primary_packets_alone: int | None = None
     """How many packets `primary_pdr_alone` rests on."""
+    predicted_inr_db: Rounded | None = None
+    """Under blind power control: the highest INR that the sender predicted for itself, with its margin."""
 
 
 class SpectrumTrace(Stored):

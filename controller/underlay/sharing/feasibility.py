@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from underlay.procedures import Cast
 from underlay.sharing.calibration import senders_of
 from underlay.sharing.network import directions
-from underlay.sharing.planner import frames_in_burst
-from underlay.sharing.primary_faults import adapter_faults, traffic_faults
-from underlay.sharing.settings import SharingSettings, is_primary
+from underlay.sharing.orders import frames_in_burst
+from underlay.sharing.primary_faults import adapter_faults, on_air_faults, recording_faults, traffic_faults
+from underlay.sharing.settings import RECORDING, SharingSettings, is_primary
 from underlay_proto.agent_settings import calibrates_internally
 from underlay_proto.limits import MAX_ROUND_SAMPLES
 
@@ -15,12 +15,17 @@ Fault = tuple[str, str]
 
 
 def faults(settings: SharingSettings, cast: Cast) -> Iterator[Fault]:
+    yield from recording_faults(settings)
     yield from _burst_faults(settings)
     for role, cause in cast.node_faults():
         network = "primary" if is_primary(role) else "secondary"
-        yield f"{network}.{'antennas' if 'has only' in cause else 'links'}", cause
+        if "has no node" in cause and is_primary(role) and settings.primary.links == 1:
+            yield "primary.nodes", f"{cause}, or set primary.nodes to {settings.primary.roles.index(role)}"
+        else:
+            yield f"{network}.{'antennas' if 'has only' in cause else 'links'}", cause
     yield from _calibration_faults(settings, cast)
     yield from traffic_faults(settings, cast)
+    yield from on_air_faults(settings, cast)
     yield from adapter_faults(settings, cast)
     yield from radio_faults(settings, cast)
 
@@ -43,11 +48,17 @@ def _burst_faults(settings: SharingSettings) -> Iterator[Fault]:
 
 
 def _calibration_faults(settings: SharingSettings, cast: Cast) -> Iterator[Fault]:
-    if settings.secondary.calibrate and settings.secondary.calibration == "internal":
+    if settings.calibrates and settings.secondary.calibration == "internal":
         for flow in senders_of(settings):
             if not calibrates_internally(cast.radio(flow.sender)):
                 cause = f"the channels of {cast.nodes[flow.sender]} in {cast.source} cannot hear each other"
                 yield "secondary.calibration", f"{cause}; choose peer, or leave it out"
+
+
+def _sent_width_hz(settings: SharingSettings) -> float:
+    """A recording may hold anything anywhere in its band."""
+    signal = settings.primary.signal
+    return signal.sample_rate_hz if settings.primary.waveform == RECORDING else signal.bandwidth_hz
 
 
 def radio_faults(settings: SharingSettings, cast: Cast) -> Iterator[Fault]:
@@ -60,11 +71,7 @@ def radio_faults(settings: SharingSettings, cast: Cast) -> Iterator[Fault]:
     # For the `implicit` baseline, a primary node sounds the secondary's whole band.
     sounded_hz = secondary.sample_rate_hz if secondary.precoder == "implicit" else 0
     for role in settings.antennas:
-        width_hz = (
-            max(settings.primary.phy.bandwidth_hz, sounded_hz)
-            if is_primary(role)
-            else secondary.sample_rate_hz
-        )
+        width_hz = max(_sent_width_hz(settings), sounded_hz) if is_primary(role) else secondary.sample_rate_hz
         if fault := cast.band_fault(role, settings.frequency_hz, width_hz):
             yield "frequency_hz", fault
     for role in settings.antennas:

@@ -33,6 +33,14 @@ def _flows(prefix: str, links: int, backward: bool) -> tuple[Flow, ...]:
     return tuple(Flow(link, *(pair[::-1] if backward else pair)) for link, pair in enumerate(ends, 1))
 
 
+def _primary_flows(settings: SharingSettings, backward: bool) -> tuple[Flow, ...]:
+    primary = settings.primary
+    if primary.nodes == 2:
+        return _flows("pu", primary.links, backward)
+    # One node plays both stations: it is nulled, and it interferes.
+    return (Flow(1, "pu1", "pu1"),) if primary.nodes else ()
+
+
 def free_dimensions(settings: SharingSettings) -> int:
     """Of a secondary node. A receiver needs one for its own link, and one for each other that is sending."""
     return settings.secondary.antennas - settings.primary_dimensions
@@ -45,7 +53,7 @@ def directions(settings: SharingSettings) -> list[Direction]:
     for name in ("forward", "backward") if settings.secondary.both_directions else ("forward",):
         flows = _flows("su", links, name == "backward")
         groups = tuple(flows[turn::turns] for turn in range(turns))
-        planned.append(Direction(name, _flows("pu", settings.primary.links, name == "backward"), groups))
+        planned.append(Direction(name, _primary_flows(settings, name == "backward"), groups))
     return planned
 
 
@@ -55,6 +63,12 @@ def explain(settings: SharingSettings) -> str:
         f"Each secondary node has {settings.secondary.antennas} antennas. The primaries fill "
         f"{settings.primary_dimensions} of its dimensions, which leaves {free_dimensions(settings)}."
     )
+    if not settings.primary.exists:
+        text = "There is no primary, and so nothing to null: each sender uses its antennas alike."
+    elif settings.primary.on_air:
+        text += " The primary is on the air by itself, so nothing is measured of it."
+    elif not settings.primary.is_scored:
+        text += " The leak at the primary is measured, but its packets are not counted."
     if settings.secondary.links == 1:
         return text
     if len(groups) == 1:

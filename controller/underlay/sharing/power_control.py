@@ -1,6 +1,10 @@
-"""Power control with the primary's help: its receivers measure the leak, and the secondary backs off."""
+"""Each sender's power, and the rounds that measure its leak.
 
-from collections.abc import Generator
+With the primary's help, its receivers measure the leak and the secondary backs off. Under blind power control
+the sender chooses by itself, and those receivers only score what it chose.
+"""
+
+from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +12,14 @@ import numpy as np
 from underlay.procedures import Round
 from underlay.sharing.analysis.leak import Leak
 from underlay.sharing.network import Direction, Flow
+from underlay.sharing.orders import leak_share_db
 from underlay.sharing.planner import Planner
-from underlay.sharing.rounds import PointRounds
+from underlay.sharing.rounds import PointRounds, TrafficRound
+from underlay.sharing.settings import SharingSettings
 
 _MOST_LEAK_ROUNDS = 4
 _LEAK_TOLERANCE_DB = 1.0
+_SCORED_AGAIN_ABOVE_DB = 0.5
 _LOWEST_POWER_DBM = -80.0
 _TELLING_STEP_DB, _LEAST_FALL_SHARE = 3.0, 0.25
 
@@ -22,12 +29,60 @@ class _Try(NamedTuple):
     excess_db: float
 
 
-def set_power(
-    planner: Planner, rounds: PointRounds, direction: Direction, flow: Flow, sharing: int, most_dbm: float
-) -> Generator[Round, None, float]:
-    """Measure the leak, and find the power at which `sharing` such leaks together are at the limit.
+def explain_power(settings: SharingSettings) -> str:
+    if settings.power_control == "blind":
+        return "Levels are at full power. The secondary lowers its own, by the leak that it predicts."
+    helped = "Levels are at full power. Power control repeats the leak round, and lowers the secondary's."
+    return helped if settings.power_control else ""
 
-    One step is not enough, since an amplifier's distortion falls faster than its power. The carrier's leak
+
+def set_power(
+    planner: Planner, rounds: PointRounds, direction: Direction, flow: Flow, senders: int
+) -> Generator[Round, None, float]:
+    """The power of a flow that is one of this many senders, or its most where the sender will choose."""
+    settings, nulled = planner.settings, planner.leak_directions(direction)
+    power_dbm = settings.secondary.max_power_dbm
+    if settings.power_varies:
+        return power_dbm
+    if settings.power_control == "blind":
+        power_dbm -= yield from _forecast(planner, rounds, nulled, flow)
+    for each in nulled:
+        power_dbm = yield from _measure_leak(planner, rounds, each, flow, senders, power_dbm)
+    return power_dbm
+
+
+def score_burst(
+    planner: Planner, rounds: PointRounds, shared: TrafficRound, flow: Flow, power_dbm: float
+) -> Iterator[Round]:
+    """Measure the leak at the power that a sender chose, unless it was measured at as much before."""
+    scored_dbm = [each.sending.power_dbm or 0 for each in rounds.leaks if each.flow == flow]
+    if not scored_dbm or power_dbm > max(scored_dbm) + _SCORED_AGAIN_ABOVE_DB:
+        for direction in planner.leak_directions(shared.direction):
+            rounds.leaks.append(measured := planner.leak(direction, flow, power_dbm))
+            measured.round.replay_fading(shared.round)
+            yield measured.round
+
+
+def _forecast(
+    planner: Planner, rounds: PointRounds, nulled: list[Direction], flow: Flow
+) -> Generator[Round, None, float]:
+    """The back-off that the sender predicts for the worst of its beams."""
+    backoffs_db = [0.0]
+    for direction in nulled:
+        planned, forecast = planner.forecast(direction, flow)
+        yield planned
+        if planned.start_ns is not None:
+            rounds.forecasts.append(forecast)
+            backoffs_db.append(forecast.message.frames_sent.backoff_db)
+    return max(backoffs_db)
+
+
+def _measure_leak(
+    planner: Planner, rounds: PointRounds, direction: Direction, flow: Flow, senders: int, most_dbm: float
+) -> Generator[Round, None, float]:
+    """With the primary's help, also find the power at which this many such leaks are at the limit.
+
+    One step is not enough, since an amplifier's distortion falls faster than its power. A carrier leak
     does not fall at all, so where that is what remains, less power would only cost the secondary.
     """
     power_dbm, earlier = most_dbm, None
@@ -35,9 +90,9 @@ def set_power(
         rounds.leaks.append(measured := planner.leak(direction, flow, power_dbm))
         yield measured.round
         # Under `underlay check` no round runs, and the plan stays at full power.
-        if measured.round.start_ns is None or not planner.settings.secondary.power_control:
+        if measured.round.start_ns is None or planner.settings.power_control is not True:
             return power_dbm
-        allowed_db = planner.settings.secondary.leak_limit_db - 10 * np.log10(sharing)
+        allowed_db = leak_share_db(planner.settings, senders)
         excess_db = Leak.of(measured, planner.settings).worst_over_noise_db - allowed_db
         wanted_dbm = float(np.clip(power_dbm - excess_db, _LOWEST_POWER_DBM, most_dbm))
         if abs(wanted_dbm - power_dbm) <= _LEAK_TOLERANCE_DB:

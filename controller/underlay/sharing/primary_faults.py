@@ -1,15 +1,18 @@
-"""What random traffic and commercial Wi-Fi each rule out. A fault is a key, and its cause with the remedy."""
+"""What each kind of primary rules out. A fault is a key, and its cause with the remedy."""
 
 from collections.abc import Iterator
 from functools import reduce
 
+from underlay import InputError
 from underlay.procedures import Cast
-from underlay.sharing.settings import SharingSettings, is_primary
+from underlay.sharing.settings import RECORDING, SharingSettings, is_primary
+from underlay_emulator.traffic import SAMPLE_RATE_HZ as TRAFFIC_RATE_HZ
 from underlay_phy.wifi import frame_samples
 from underlay_proto.limits import MAX_ROUND_SAMPLES
 
 _SENSING_NEEDS = {
     "primary.waveform": "wifi",
+    "primary.nodes": 2,
     "primary.links": 1,
     "secondary.links": 1,
     "secondary.both_directions": False,
@@ -17,6 +20,44 @@ _SENSING_NEEDS = {
 }
 _SOUNDING_PRECODERS = ("explicit", "implicit")
 _MARGINS_IN_A_BURST = 4
+
+
+def recording_faults(settings: SharingSettings) -> Iterator[tuple[str, str]]:
+    primary = settings.primary
+    if primary.waveform != RECORDING:
+        # A sweep over the waveform may name the file for one of its values.
+        if primary.recording and not any("primary.waveform" in axis for axis in settings.sweep):
+            yield "primary.recording", "to replay it, also set primary.waveform to recording"
+    elif not primary.nodes:
+        yield "primary.nodes", "a recording needs a node to replay it; set this to 1 or 2"
+    else:
+        try:
+            _ = primary.signal
+        except (InputError, ValueError, OSError) as error:
+            yield "primary.recording", _in_settings_terms(str(error))
+
+
+def _in_settings_terms(message: str) -> str:
+    """The reader's advice names the flags of `underlay decode`."""
+    flags = {"sample-rate": "sample_rate_hz", "num-channels": "channels", "header-bytes": "header_bytes"}
+    for flag, key in (flags | {"datatype": "datatype", "member": "member"}).items():
+        message = message.replace(f"--{flag}", f"primary.waveform_options.{key}")
+    return message
+
+
+def on_air_faults(settings: SharingSettings, cast: Cast) -> Iterator[tuple[str, str]]:
+    if not settings.primary.on_air:
+        return
+    why = "a primary that is on the air by itself"
+    if not settings.primary.nodes and cast.testbed is None:
+        remedy = "set primary.nodes to 1, so that pu1 stands in for it, or run with --testbed"
+        yield "primary.on_air", f"nothing else is on the emulated air; {remedy}"
+    if cast.adapters:
+        yield "primary.nodes", f"only a radio can stand in for {why}; set this to 0"
+    if settings.secondary.power_control is True:
+        yield "secondary.power_control", f"{why} does not measure the leak; choose blind or false"
+    if settings.secondary.precoder in _SOUNDING_PRECODERS:
+        yield "secondary.precoder", f"{why} takes no part in soundings; use a blind one"
 
 
 def traffic_faults(settings: SharingSettings, cast: Cast) -> Iterator[tuple[str, str]]:
@@ -31,6 +72,8 @@ def traffic_faults(settings: SharingSettings, cast: Cast) -> Iterator[tuple[str,
     for key, needed in _SENSING_NEEDS.items():
         if reduce(getattr, key.split("."), settings) != needed:
             yield key, f"with primary.traffic this must be {str(needed).lower()}; change it, or remove that"
+    if settings.primary.signal.sample_rate_hz != TRAFFIC_RATE_HZ:
+        yield "primary.width_hz", "with primary.traffic the channel is 20 MHz wide; remove one of the two"
     if secondary.precoder in _SOUNDING_PRECODERS:
         yield (
             "secondary.precoder",
@@ -70,8 +113,12 @@ def adapter_faults(settings: SharingSettings, cast: Cast) -> Iterator[tuple[str,
     why = f"the primaries in {source} are Wi-Fi adapters"
     if settings.primary.waveform != "wifi":
         yield "primary.waveform", f"{why}; choose wifi"
-    if settings.secondary.power_control:
-        remedy = "set it to false, and choose secondary.max_power_dbm yourself"
+    if settings.primary.nodes == 1:
+        yield "primary.nodes", f"{why}, which send only to each other; set this to 2"
+    if settings.primary.width_hz:
+        yield "primary.width_hz", f"{why}, whose width is set on their hosts; remove it"
+    if settings.power_control is True:
+        remedy = "choose blind, or false with a secondary.max_power_dbm of your own"
         yield "secondary.power_control", f"{why}, which cannot measure the leak; {remedy}"
     if settings.secondary.precoder in _SOUNDING_PRECODERS:
         yield "secondary.precoder", f"{why}, which take no part in soundings; use a blind one"

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from underlay.procedures import Cast, Point, Round, Upkeep
-from underlay.sharing.adapters import AdapterPlanner
 from underlay.sharing.analysis.detail import detail_of
 from underlay.sharing.analysis.point import blank_rows, rows_of
 from underlay.sharing.calibration import calibration_rounds
@@ -14,7 +13,7 @@ from underlay.sharing.columns import COLUMNS, SharingEntry
 from underlay.sharing.feasibility import faults
 from underlay.sharing.network import Direction, Flow, directions, explain, free_dimensions
 from underlay.sharing.planner import Planner
-from underlay.sharing.power_control import set_power
+from underlay.sharing.power_control import explain_power, score_burst, set_power
 from underlay.sharing.random_traffic import TrafficPlanner
 from underlay.sharing.report import SharingReport
 from underlay.sharing.rounds import PointRounds
@@ -37,86 +36,93 @@ class Sharing:
         return faults(options, cast)
 
     def explain(self, options: SharingSettings) -> str:
-        control = (
-            "\nLevels are at full power. Power control repeats the leak round, and lowers the secondary's."
-        )
-        return explain(options) + (control if options.secondary.power_control else "")
+        return "\n".join(filter(None, [explain(options), explain_power(options)]))
 
     def blank_rows(self, options: SharingSettings) -> list[dict[str, Any]]:
         return blank_rows(options)
 
     def measure(self, point: Point) -> Generator[Round | Upkeep, None, list[dict[str, Any]]]:
-        planner, rounds = _planner_for(point), PointRounds()
-        powers_dbm = yield from _prepare(point, planner, rounds)
-        yield from _share(point, planner, rounds, powers_dbm)
-        point.detail = detail = detail_of(rounds)
-        return rows_of(point, rounds, detail)
-
-
-def _planner_for(point: Point) -> Planner:
-    """That depends on what plays the primary."""
-    if point.cast.adapters:
-        return AdapterPlanner(point)
-    return TrafficPlanner(point) if point.options.primary.traffic else Planner(point)
-
-
-def _prepare(
-    point: Point, planner: Planner, rounds: PointRounds
-) -> Generator[Round | Upkeep, None, dict[Flow, float]]:
-    """Calibrate, sound, set each flow's power, and measure it with the primary off. Returns the powers."""
-    settings, secondary = planner.settings, planner.settings.secondary
-    if secondary.calibrate:
+        settings: SharingSettings = point.options
+        planner = TrafficPlanner(point) if settings.primary.traffic else Planner(point)
+        rounds, secondary = PointRounds(), settings.secondary
 
         def calibration() -> Iterator[Round]:
             done = []
             for planned in calibration_rounds(point):
-                yield planned
+                yield planner.player.cover(planned)
                 done.append(planned)
             rounds.calibration = rounds.calibration or done
 
-        yield Upkeep(calibration, secondary.calibration_interval_s, secondary.calibration_age_s)
+        if settings.calibrates:
+            yield Upkeep(calibration, secondary.calibration_interval_s, secondary.calibration_age_s)
+        yield from map(planner.player.cover, _measuring_rounds(point, planner, rounds))
+        point.detail = detail = detail_of(rounds)
+        return rows_of(point, rounds, detail)
+
+
+def _measuring_rounds(point: Point, planner: Planner, rounds: PointRounds) -> Iterator[Round]:
+    settings = planner.settings
     powers_dbm: dict[Flow, float] = {}
     for direction in directions(settings):
-        for group in direction.groups:
-            for flow in group:
-                yield from _sound(planner, rounds, direction, flow)
-                power_dbm = secondary.max_power_dbm
-                for nulled in planner.leak_directions(direction):
-                    power_dbm = yield from set_power(planner, rounds, nulled, flow, len(group), power_dbm)
-                powers_dbm[flow] = power_dbm
-        for flow in () if settings.primary.traffic else direction.secondaries:
-            rounds.secondary_alone.append(alone := planner.secondary_alone(direction, flow, powers_dbm[flow]))
-            yield alone.round
-    return powers_dbm
-
-
-def _share(
-    point: Point, planner: Planner, rounds: PointRounds, powers_dbm: dict[Flow, float]
-) -> Iterator[Round]:
-    settings = planner.settings
+        powers_dbm |= yield from _prepare(planner, rounds, direction)
     for repeat in range(settings.measure.rounds):
         if (move := settings.measure.move) and move.after_round == repeat:
             point.move_antenna(move.node, move.antenna, move.distance_m)
         for direction in directions(settings):
             for group in direction.groups:
-                rounds.shared.append(
-                    shared := planner.shared(direction, {flow: powers_dbm[flow] for flow in group}, repeat)
+                yield from _share(
+                    planner, rounds, direction, {flow: powers_dbm[flow] for flow in group}, repeat
                 )
-                yield shared.round
-                # Side by side, and on the emulator under the same fading, so that only sharing differs.
-                rounds.primary_alone.append(alone := planner.primary_alone(direction, repeat))
-                alone.round.replay_fading(shared.round, shared.primary_at_s - alone.primary_at_s)
-                yield alone.round
+
+
+def _prepare(
+    planner: Planner, rounds: PointRounds, direction: Direction
+) -> Generator[Round, None, dict[Flow, float]]:
+    """Sound, set each flow's power, and measure it with the primary off. Returns the powers."""
+    powers_dbm = {}
+    for group in direction.groups:
+        for flow in group:
+            yield from _sound(planner, rounds, direction, flow)
+            powers_dbm[flow] = yield from set_power(planner, rounds, direction, flow, len(group))
+    for flow in () if planner.settings.power_varies else direction.secondaries:
+        yield from _send_alone(planner, rounds, direction, flow, powers_dbm[flow])
+    return powers_dbm
+
+
+def _share(
+    planner: Planner, rounds: PointRounds, direction: Direction, powers_dbm: dict[Flow, float], repeat: int
+) -> Iterator[Round]:
+    rounds.shared.append(shared := planner.shared(direction, powers_dbm, repeat))
+    yield shared.round
+    # Side by side, and on the emulator under the same fading, so that only sharing differs.
+    if alone := planner.primary_alone(direction, repeat):
+        rounds.primary_alone.append(alone)
+        alone.round.replay_fading(shared.round, shared.primary_at_s - alone.primary_at_s)
+        yield alone.round
+    # Only now is the power known at which the rounds that go with this one must run.
+    for flow in powers_dbm if planner.settings.power_varies else ():
+        if (power_dbm := shared.power_dbm(flow)) is not None:
+            yield from score_burst(planner, rounds, shared, flow, power_dbm)
+            if not any(flow in each.sending for each in rounds.secondary_alone):
+                yield from _send_alone(planner, rounds, direction, flow, power_dbm)
+
+
+def _send_alone(
+    planner: Planner, rounds: PointRounds, direction: Direction, flow: Flow, power_dbm: float
+) -> Iterator[Round]:
+    if alone := planner.secondary_alone(direction, flow, power_dbm):
+        rounds.secondary_alone.append(alone)
+        yield alone.round
 
 
 def _sound(planner: Planner, rounds: PointRounds, direction: Direction, flow: Flow) -> Iterator[Round]:
-    precoder = planner.settings.secondary.precoder
+    precoder = planner.settings.precoder
     if free_dimensions(planner.settings) > 1 and precoder != "uniform":
         planned, link = planner.sound(flow.sender, flow.receiver)
         rounds.soundings.append(planned)
         yield planned
         if planned.start_ns is not None:
-            planner.link_channels[flow.sender] = link.message.channel
+            planner.orders.link_channels[flow.sender] = link.message.channel
     # These two baselines are not blind: the primary's receivers take part.
     if precoder in ("explicit", "implicit"):
         reverse = precoder == "implicit"
@@ -127,4 +133,4 @@ def _sound(planner: Planner, rounds: PointRounds, direction: Direction, flow: Fl
         if parts := [channel.response for planned, channel in soundings if planned.start_ns is not None]:
             # As if to one primary node, with all their antennas.
             joined = np.concatenate(parts, axis=2 if reverse else 1)
-            planner.primary_channels[flow.sender] = to_message(joined, from_reverse_link=reverse)
+            planner.orders.primary_channels[flow.sender] = to_message(joined, from_reverse_link=reverse)

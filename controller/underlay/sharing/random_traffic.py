@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 from underlay.procedures import Point, PowerHandle, ReceiveHandle, SendHandle
 from underlay.sharing.network import Direction, Flow
-from underlay.sharing.planner import FRAME_GAP_SAMPLES, Planner, add
+from underlay.sharing.orders import FRAME_GAP_SAMPLES
+from underlay.sharing.planner import Planner
 from underlay.sharing.rounds import TrafficRound
+from underlay.sharing.timing import add, seed_for
 from underlay_emulator.traffic import ANSWER_NS, TrafficSettings, timetable
 from underlay_proto.agent.v1.steps_pb2 import SendFrames, SendSensing
 from underlay_proto.air.v1.control_pb2 import TrafficOrder
@@ -20,7 +22,7 @@ class TrafficPlanner(Planner):
 
     def __init__(self, point: Point) -> None:
         super().__init__(point)
-        self._cast = point.cast
+        self._point = point
         self._bursts = self.settings.primary.traffic or TrafficSettings()
         self._learning_ns = on_grid(to_ns(self.settings.measure.learning_s))
         self._episode_ns = on_grid(to_ns(self.settings.measure.episode_s))
@@ -31,6 +33,9 @@ class TrafficPlanner(Planner):
         forward, backward = Flow(1, *_ENDS), Flow(1, *_ENDS[::-1])
         both = [Direction("both ends", (forward, backward), direction.groups)] * self._nulls_both
         return [direction, Direction("backward", (backward,), direction.groups), *both]
+
+    def secondary_alone(self, direction: Direction, flow: Flow, power_dbm: float) -> None:
+        """A sender that senses has no turn without the primary."""
 
     def primary_alone(self, direction: Direction, repeat: int) -> TrafficRound:
         planned = self._round("primary alone", direction)
@@ -43,12 +48,14 @@ class TrafficPlanner(Planner):
         ((flow, power_dbm),) = powers_dbm.items()
         planned.played = planned.round.play_traffic(self._traffic_order(repeat, self._learning_ns))
         planned.primary_at_s = self._learning_ns / NS_PER_S
-        most = samples_in(self._episode_ns, self._secondary.sample_rate_hz) // self._frame_samples
-        traffic = self._traffic(flow, repeat, gap=0, frames=most)
-        order = self._order(flow, traffic)
+        most = samples_in(self._episode_ns, self._secondary.sample_rate_hz) // self.orders.frame_samples
+        traffic = self.orders.traffic(flow, repeat, gap=0, frames=most)
+        order = self.orders.sending(flow, traffic)
         if self._secondary.knows_schedule:
             planned.sending[flow] = list(self._send_informed(planned, order, planned.played.order.seed))
         else:
+            self.orders.add_guard(order, power_dbm, senders=1)
+            self.orders.add_leak_budget(order, flow, senders=1)
             whole_ns, sensing = self._learning_ns + self._episode_ns, self._sensing(order)
             planned.sending[flow] = [
                 add(
@@ -62,9 +69,9 @@ class TrafficPlanner(Planner):
                     send_sensing=sensing,
                 )
             ]
-        reception = self._reception(traffic)
+        reception = self.orders.reception(traffic)
         reception.at_any_time = True
-        around_ns = self._learning_ns - self.guard_ns, self._episode_ns + 2 * self.guard_ns
+        around_ns = self._learning_ns - self._guard_ns, self._episode_ns + 2 * self._guard_ns
         planned.receiving[flow] = add(
             planned.round, ReceiveHandle, flow.receiver, "frames", *around_ns, receive_frames=reception
         )
@@ -74,10 +81,10 @@ class TrafficPlanner(Planner):
         power_dbm = self.settings.primary.power_dbm
         return TrafficOrder(
             settings_json=self._bursts.model_dump_json(),
-            seed=self._seed("bursts", repeat),
+            seed=seed_for(self._point, "bursts", repeat),
             frequency_hz=self.settings.frequency_hz,
             ends=[
-                TrafficOrder.End(node=role, level_dbfs=power_dbm - self._cast.full_scale_dbm(role))
+                TrafficOrder.End(node=role, level_dbfs=power_dbm - self._point.cast.full_scale_dbm(role))
                 for role in _ENDS
             ],
             learning_ns=learning_ns,
@@ -87,8 +94,6 @@ class TrafficPlanner(Planner):
     def _sensing(self, order: SendFrames) -> SendSensing:
         """Nothing in it tells of the primary's bursts."""
         secondary = self._secondary
-        if secondary.guard:
-            order.guard.CopyFrom(self._guard())
         return SendSensing(
             frames=order,
             learning_ns=self._learning_ns,
@@ -107,7 +112,7 @@ class TrafficPlanner(Planner):
                 span_ns = min(offer.duration_ns, self._span_ns(self._secondary.overhear_samples))
                 add(planned.round, PowerHandle, sender, end, start_ns, span_ns, overhear={})
                 heard.add(end)
-        traffic, period = order.traffic, self._frame_samples + FRAME_GAP_SAMPLES
+        traffic, period = order.traffic, self.orders.frame_samples + FRAME_GAP_SAMPLES
         traffic.lead_samples, traffic.period_samples, traffic.frames = FRAME_GAP_SAMPLES, period, 0
         for number, (start_ns, end_ns, nulled) in enumerate(self._windows(seed)):
             room = samples_in(end_ns - start_ns, self._secondary.sample_rate_hz) - MAX_BEAM_TAIL_SAMPLES

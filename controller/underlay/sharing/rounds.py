@@ -48,6 +48,13 @@ class TrafficRound:
     """What each secondary receiver hears of the primary alone."""
     noise: dict[Flow, PowerHandle] = field(default_factory=dict)
 
+    def power_dbm(self, flow: Flow) -> float | None:
+        """At which the flow's frames left, or None if none did. Until the round has run, the planned one."""
+        if self.round.start_ns is None:
+            return self.powers_dbm[flow]
+        backoffs_db = [each.message.frames_sent.backoff_db for each in self.sending[flow] if each.sent]
+        return self.powers_dbm[flow] - min(backoffs_db) if backoffs_db else None
+
     def sent(self, flow: Flow) -> FramesSent:
         """Over all of the flow's steps."""
         parts = [each.message.frames_sent for each in self.sending.get(flow, [])]
@@ -65,11 +72,13 @@ class PointRounds:
     calibration: list[Round] = field(default_factory=list)
     """The rounds of the first one. Later ones take as long."""
     soundings: list[Round] = field(default_factory=list)
+    forecasts: list[SendHandle] = field(default_factory=list)
+    """The steps by which a sender that senses chose its power blindly."""
     leaks: list[LeakRound] = field(default_factory=list)
     secondary_alone: list[TrafficRound] = field(default_factory=list)
     shared: list[TrafficRound] = field(default_factory=list)
     primary_alone: list[TrafficRound] = field(default_factory=list)
-    """One after each shared round."""
+    """One after each shared round, where it measures anything."""
 
     @property
     def start_ns(self) -> int:

@@ -1,9 +1,17 @@
 """The keys that `sharing` adds to an experiment file."""
 
 import json
-from typing import Any, Literal, Self
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from underlay import procedures
 from underlay.procedures import (
@@ -14,15 +22,19 @@ from underlay.procedures import (
     ReceiverName,
     plugin_keywords,
 )
+from underlay.sharing.replay import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, RecordingOptions, Replay, replay_of
 from underlay_emulator.traffic import TrafficSettings
 from underlay_phy.precoders import PRECODERS
 from underlay_phy.primaries import PRIMARIES, Primary
 from underlay_phy.receivers import RECEIVERS
 from underlay_phy.registry import Registry
 from underlay_proto import limits
+from underlay_proto.options import plain_value
 from underlay_proto.settings import Bytes, Count, Decibels, Hertz, Metres, Name, Seconds, Settings
 
 MAX_LINKS = 16
+RECORDING = "recording"
+_WIFI_WIDTHS_HZ = (5e6, 10e6, 20e6)
 
 
 def _built(registry: Registry[Any], key: str, name: str, options: dict[str, Any]) -> Any:
@@ -37,11 +49,37 @@ def _as_json(registry: Registry[Any], name: str, options: dict[str, Any]) -> str
     return json.dumps(plugin_keywords(registry.class_of(name), options)) if options else ""
 
 
+def _or_recording(given: Any, as_plugin: ValidatorFunctionWrapHandler) -> Any:
+    return RECORDING if str(given).strip().lower() == RECORDING else as_plugin(given)
+
+
+def _control_mode(given: Any) -> Any:
+    value = plain_value(given)
+    if isinstance(value, str):
+        value = value.strip().lower()
+        value = {"y": True, "t": True, "n": False, "f": False}.get(value, value)
+    if value not in (True, False, "blind"):
+        raise ValueError("must be true (with the primary's help), blind or false")
+    return value
+
+
 class PrimarySettings(Settings):
-    waveform: PrimaryName = "lte"
-    """`lte`, `cdma`, `wifi`, or a plug-in."""
+    waveform: Annotated[PrimaryName, WrapValidator(_or_recording)] = "lte"
+    """`lte`, `cdma`, `wifi`, `recording`, or a plug-in."""
     waveform_options: PluginOptions = Field(default_factory=dict)
-    """Keywords for its constructor, such as `width_hz` of 5, 10 or 20 MHz for `wifi`."""
+    """Keywords for its constructor. For a recording, what its file does not state: `datatype`,
+    `sample_rate_hz`, `channels`, `header_bytes` or `member`."""
+    recording: Path | None = None
+    """The file that `waveform: recording` replays: any that `underlay decode` reads."""
+    width_hz: Hertz | None = Field(default=None, ge=LOWEST_RATE_HZ, le=HIGHEST_RATE_HZ)
+    """For `wifi`, the channel's width: 5, 10 or by default 20 MHz. For a recording, how much of its band to
+    replay; by default all."""
+    nodes: Count = Field(default=2, ge=0, le=2)
+    """How many nodes play each primary link. 1: pu1 is both its stations, and no packet is counted. 0: there
+    is no primary, unless it is `on_air`."""
+    on_air: bool = False
+    """The primary is someone else's: it never pauses, and nothing is measured of it. With `nodes: 1`, pu1
+    stands in for it."""
     antennas: Count = Field(default=1, ge=1, le=limits.MAX_ANTENNAS)
     """Mp: the antennas of each primary node, with one stream on each."""
     links: Count = Field(default=1, ge=1, le=MAX_LINKS)
@@ -52,7 +90,24 @@ class PrimarySettings(Settings):
     """Send at random times, of which the secondary is told nothing. Without it, the plan sets the turns."""
 
     @model_validator(mode="after")
-    def _possible(self) -> Self:
+    def _nodes_possible(self) -> Self:
+        if self.on_air and self.nodes == 2:
+            raise ValueError("on_air: also set primary.nodes to 0, or to 1 so that pu1 stands in for it")
+        if self.links > 1 and self.nodes < 2:
+            raise ValueError("links: several need two nodes each; set it to 1, or primary.nodes to 2")
+        return self
+
+    @model_validator(mode="after")
+    def _waveform_possible(self) -> Self:
+        if self.waveform == RECORDING:
+            if not self.recording:
+                raise ValueError("waveform: name the file to replay, as primary.recording")
+            self._recording_options()
+            return self
+        if self.width_hz and self.waveform != "wifi":
+            raise ValueError(f"width_hz: only wifi and recording take one, not {self.waveform}; remove it")
+        if self.width_hz and self.width_hz not in _WIFI_WIDTHS_HZ:
+            raise ValueError(f"width_hz: Wi-Fi is 5, 10 or 20 MHz wide, not {self.width_hz / 1e6:g}")
         if self.antennas > (most := self.phy.max_antennas):
             raise ValueError(
                 f"antennas: {self.waveform} has at most {most}, not {self.antennas}; "
@@ -61,12 +116,47 @@ class PrimarySettings(Settings):
         return self
 
     @property
+    def exists(self) -> bool:
+        return self.nodes > 0 or self.on_air
+
+    @property
+    def is_scored(self) -> bool:
+        """Whether a node receives the primary's packets, and counts them."""
+        return self.nodes == 2 and self.waveform != RECORDING
+
+    @property
+    def roles(self) -> list[str]:
+        return [f"pu{index + 1}" for index in range(self.nodes * self.links)]
+
+    @property
     def phy(self) -> Primary:
-        return _built(PRIMARIES, "waveform", self.waveform, self.waveform_options)
+        """The transmitter and receiver of a waveform that is no recording."""
+        return _built(PRIMARIES, "waveform", self.waveform, self._keywords)
+
+    @property
+    def signal(self) -> Primary | Replay:
+        """What the primary's nodes send. A recording is read here, which raises InputError or ValueError."""
+        if self.waveform == RECORDING and self.recording:
+            return replay_of(self.recording, self._recording_options(), self.antennas, self.width_hz)
+        return self.phy
 
     @property
     def waveform_options_json(self) -> str:
-        return _as_json(PRIMARIES, self.waveform, self.waveform_options)
+        return _as_json(PRIMARIES, self.waveform, self._keywords)
+
+    @property
+    def _keywords(self) -> dict[str, Any]:
+        return self.waveform_options | ({"width_hz": self.width_hz} if self.width_hz else {})
+
+    def _recording_options(self) -> RecordingOptions:
+        try:
+            return RecordingOptions.model_validate(self.waveform_options)
+        except ValidationError as error:
+            key, known = error.errors()[0]["loc"][0], ", ".join(RecordingOptions.model_fields)
+            cause = (
+                error.errors()[0]["msg"] if key in RecordingOptions.model_fields else f"choose from {known}"
+            )
+            raise ValueError(f"waveform_options: a recording cannot take this {key}; {cause}") from None
 
 
 class SecondarySettings(Settings):
@@ -90,10 +180,24 @@ class SecondarySettings(Settings):
     """The length of each frame, with its FCS."""
     max_power_dbm: Decibels = Field(default=15, ge=-60, le=40)
     """Full transmit power, over all antennas."""
-    power_control: bool = True
-    """Lower the power until the leak that the primary measures is at `leak_limit_db`. False: full power."""
+    power_control: Annotated[bool | Literal["blind"], BeforeValidator(_control_mode)] = True
+    """How the leak is kept to `leak_limit_db`. True: the primary's receivers measure it, and so help.
+    `blind`: the sender predicts it from what it overhears. False: frames leave at full power."""
     leak_limit_db: Decibels = Field(default=0, ge=-15, le=60)
     """The INR allowed at a primary receiver. Over 3 dB more is harm."""
+    leak_margin_db: Decibels = Field(default=3, ge=0, le=40)
+    """How far under the limit blind power control aims."""
+    assumed_primary_power_dbm: Decibels = Field(default=15, ge=-60, le=60)
+    """The primary's power, as blind power control and the guard take it. Too high a value raises the leak."""
+    assumed_primary_noise_db: Decibels = Field(default=0, ge=-40, le=40)
+    """The primary's noise density over the sender's own, likewise. Too high a value raises the leak."""
+    assumed_saturation_dbm: Decibels = Field(default=22, ge=-40, le=60)
+    """Where each of the sender's amplifiers saturates, as blind power control takes it."""
+    assumed_carrier_leak_dbfs: Decibels = Field(default=-60, ge=-150, le=0)
+    """Each of the sender's mixers' carrier leak before cancellation, as blind power control takes it."""
+    cancel_carrier: bool | None = None
+    """Subtract the carrier leak that an internal calibration measured. By default, do so with blind power
+    control or a `leak_limit_db` under 0."""
     both_directions: bool = False
     """Send back too, during the primary's backward phase."""
     guard: bool = True
@@ -108,9 +212,9 @@ class SecondarySettings(Settings):
     """Keep the first null through all shared rounds, in place of making one for each."""
     calibrate: bool = True
     """Calibrate the transmitter's chains for reciprocity."""
-    calibration: Literal["internal", "peer"] | None = None
+    calibration: Literal["auto", "internal", "peer"] = "auto"
     """`internal`: among a node's own antennas. `peer`: by a sounding each way with the link's other node, at
-    full power. The default is `internal` where the radio can do it, which a B210 cannot."""
+    full power. `auto`: internal where the radio can do it, which a B210 cannot."""
     calibration_interval_s: Seconds = Field(default=10, ge=1)
     """How often to calibrate again."""
     calibration_age_s: Seconds = Field(default=0, ge=0, le=86_400)
@@ -129,6 +233,12 @@ class SecondarySettings(Settings):
         _built(PRECODERS, "precoder", self.precoder, self.precoder_options)
         _built(RECEIVERS, "receiver", self.receiver, self.receiver_options)
         return self
+
+    @property
+    def cancels_carrier(self) -> bool:
+        if self.cancel_carrier is None:
+            return self.power_control == "blind" or self.leak_limit_db < 0
+        return self.cancel_carrier
 
     @property
     def precoder_options_json(self) -> str:
@@ -191,12 +301,32 @@ class SharingSettings(procedures.Experiment):
 
     @property
     def primary_dimensions(self) -> int:
-        return self.primary.links * self.primary.antennas
+        return self.primary.links * self.primary.antennas if self.primary.exists else 0
+
+    @property
+    def precoder(self) -> str:
+        """The one in use. With no primary there is nothing to null."""
+        return self.secondary.precoder if self.primary.exists else "uniform"
+
+    @property
+    def calibrates(self) -> bool:
+        """Whether the senders calibrate, which only a null needs."""
+        return self.secondary.calibrate and self.primary.exists
+
+    @property
+    def power_control(self) -> bool | Literal["blind"]:
+        """The kind in use. With no primary there is nothing to protect."""
+        return self.primary.exists and self.secondary.power_control
+
+    @property
+    def power_varies(self) -> bool:
+        """Whether each sender chooses its power anew for each burst. One that senses chooses once."""
+        return self.power_control == "blind" and not self.primary.traffic
 
     @property
     def antennas(self) -> dict[str, int]:
         """Of every role."""
-        primaries = {f"pu{index + 1}": self.primary.antennas for index in range(2 * self.primary.links)}
+        primaries = dict.fromkeys(self.primary.roles, self.primary.antennas)
         return primaries | {
             f"su{index + 1}": self.secondary.antennas for index in range(2 * self.secondary.links)
         }
@@ -204,9 +334,9 @@ class SharingSettings(procedures.Experiment):
     @property
     def sample_rates_hz(self) -> dict[str, float]:
         """Of every role."""
-        primary_hz = self.primary.phy.sample_rate_hz
         return {
-            role: primary_hz if is_primary(role) else self.secondary.sample_rate_hz for role in self.antennas
+            role: (self.primary.signal if is_primary(role) else self.secondary).sample_rate_hz
+            for role in self.antennas
         }
 
     def full_power_dbm(self, role: str) -> float:

@@ -34,8 +34,9 @@ def _traced(rounds: PointRounds) -> Iterator[tuple[str, PowerHandle]]:
         if _FIRST_LINK in each.receiving
     )
     for each in rounds.primary_alone:
-        if _FIRST_LINK in each.noise:
+        if _FIRST_LINK in each.interference:
             yield "interference", each.interference[_FIRST_LINK]
+        if _FIRST_LINK in each.noise:
             yield "noise at the secondary", each.noise[_FIRST_LINK]
 
 

@@ -32,7 +32,7 @@ class Leak:
 
     @classmethod
     def of(cls, measured: LeakRound, settings: SharingSettings) -> Self:
-        bandwidth_hz = settings.primary.phy.bandwidth_hz
+        bandwidth_hz = settings.primary.signal.bandwidth_hz
         precoded, uniform, noise = (
             np.array([each.power(bandwidth_hz).sum() for each in heard])
             for heard in (measured.precoded, measured.uniform, measured.noise)

@@ -35,23 +35,34 @@ def _leak_figures(rounds: list[LeakRound], settings: SharingSettings) -> Figures
     }
 
 
-def _level_figures(
-    alone: TrafficRound, primary_alone: TrafficRound, flow: Flow, settings: SharingSettings
-) -> Figures:
-    """Signal, interference and noise at the receiver, in the secondary's band."""
-    secondary, frames, receiving = settings.secondary, alone.sent(flow).frames, alone.receiving[flow]
-    if not frames:
+def _level_figures(rounds: PointRounds, flow: Flow, power_dbm: float, settings: SharingSettings) -> Figures:
+    """Signal, interference and noise at the receiver, in the secondary's band, for a sender at that power."""
+    alone = next((each for each in rounds.secondary_alone if each.sent(flow).frames), None)
+    if alone is None:
         return {}
+    levels = next(each for each in rounds.primary_alone if flow in each.noise)
+    secondary, frames, receiving = settings.secondary, alone.sent(flow).frames, alone.receiving[flow]
     bandwidth_hz = _OCCUPIED_SHARE * secondary.sample_rate_hz
-    noise = primary_alone.noise[flow].power(bandwidth_hz)
-    interference = above(primary_alone.interference[flow].power(bandwidth_hz), noise)
+    noise = levels.noise[flow].power(bandwidth_hz)
     captured = samples_in(receiving.step.duration_ns, secondary.sample_rate_hz)
     duty = frames * frame_samples(secondary.frame_bytes, secondary.rate_mbps) / captured
-    signal = above(receiving.power(bandwidth_hz), noise) / duty
+    gain = 10 ** ((power_dbm - alone.powers_dbm[flow]) / 10)
+    signal = gain * above(receiving.power(bandwidth_hz), noise) / duty
+    figures = {"snr_db": to_db(signal.sum() / noise.sum()), "evm_alone_db": mean_power_db(receiving.evm_db)}
+    if heard := levels.interference.get(flow):
+        figures["sir_db"] = to_db(max(signal / above(heard.power(bandwidth_hz), noise)))
+    return figures
+
+
+def _power_figures(rounds: PointRounds, shared: list[TrafficRound], flow: Flow) -> Figures:
+    """The mean power of the bursts that were sent, and the highest INR that their sender predicted."""
+    powers_dbm = [power_dbm for each in shared if (power_dbm := each.power_dbm(flow)) is not None]
+    steps = [*rounds.forecasts, *(step for each in shared for step in each.sending[flow])]
+    outcomes = [step.message.frames_sent for step in steps]
+    predicted_db = [each.predicted_inr_db for each in outcomes if each.HasField("predicted_inr_db")]
     return {
-        "sir_db": to_db(max(signal / interference)),
-        "snr_db": to_db(signal.sum() / noise.sum()),
-        "evm_alone_db": mean_power_db(receiving.evm_db),
+        "power_dbm": fmean(powers_dbm) if powers_dbm else shared[0].powers_dbm[flow],
+        "predicted_inr_db": max(predicted_db, default=None),
     }
 
 
@@ -72,7 +83,6 @@ def _shared_figures(shared: list[TrafficRound], flow: Flow, turns: int, settings
         "frames": sum(outcome.frames for outcome in sent),
         "frames_found": sum(len(got.evm_db) for got, own in zip(received, sent, strict=True) if own.frames),
         "delivered": delivered,
-        "power_dbm": shared[0].powers_dbm[flow],
         "silent_s": burst_s * len(silences),
         "note": f"{flow.sender} was silent: {silences[0]}" if silences else None,
     }
@@ -93,13 +103,14 @@ def _flow_figures(
 ) -> Figures:
     figures = _leak_figures([each for each in rounds.leaks if each.flow == flow], settings)
     shared = [each for each in rounds.shared if flow in each.receiving]
+    figures |= _power_figures(rounds, shared, flow)
     if settings.primary.traffic:
         figures |= _episode_figures(shared, flow, settings)
     else:
-        primary_alone = next(each for each in rounds.primary_alone if flow in each.noise)
-        alone = next(each for each in rounds.secondary_alone if flow in each.receiving)
-        figures |= _level_figures(alone, primary_alone, flow, settings)
+        figures |= _level_figures(rounds, flow, figures["power_dbm"], settings)
         figures |= _shared_figures(shared, flow, len(direction.groups), settings)
+    if settings.power_varies and not figures["frames"]:
+        del figures["power_dbm"]  # The sender chose none.
     if figures["evm_db"] is not None and "sir_db" in figures:
         figures["beta_rx_db"] = -figures["evm_db"] - figures["sir_db"]
     return {column: value for column, value in figures.items() if value is not None}
@@ -110,7 +121,7 @@ def _pooled(column: str, values: list[Any]) -> Any:
         return sum(values)
     if isinstance(values[0], str):
         return "; ".join(values)
-    if column == "leak_over_noise_db":
+    if column in ("leak_over_noise_db", "predicted_inr_db"):
         return max(values)
     return any(values) if isinstance(values[0], bool) else fmean(values)
 

@@ -21,12 +21,17 @@ def _totals(links: list[Figures]) -> Figures:
     return {"total_goodput_mbps": total_mbps, "total_net_goodput_mbps": net_mbps, "fairness": fairness}
 
 
+def _primary_label(settings: SharingSettings) -> str:
+    primary = settings.primary
+    return primary.waveform if primary.nodes else "on air" if primary.on_air else "none"
+
+
 def _row(settings: SharingSettings, link: int, figures: Figures) -> Figures:
     access = "informed" if settings.secondary.knows_schedule else "sensing"
     labels = {
         "link": link,
-        "primary": settings.primary.waveform,
-        "precoder": settings.secondary.precoder,
+        "primary": _primary_label(settings),
+        "precoder": settings.precoder,
         "receiver": settings.secondary.receiver,
         "access": access if settings.primary.traffic else "planned",
     }
@@ -44,7 +49,8 @@ def rows_of(point: Point, rounds: PointRounds, detail: Detail) -> list[Figures]:
     common = primary_figures(detail.primary_rounds, settings) | _totals(list(links.values()))
     common |= interference_figures(rounds, settings)
     sent = any(figures["frames"] for figures in links.values())
-    common["primary_harm"] = judge(common, settings.secondary.leak_limit_db, sent).harm
+    verdict = judge(common, settings.secondary.leak_limit_db, sent)
+    common["primary_harm"] = verdict.harm if settings.primary.exists else "untested"
     return [
         _row(
             settings,

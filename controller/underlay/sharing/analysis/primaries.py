@@ -74,6 +74,11 @@ def _pooled(records: list[PrimaryRecord], suffix: str) -> Figures:
 
 def primary_figures(records: list[PrimaryRecord], settings: SharingSettings) -> Figures:
     """Of the primary link whose PDR fell most, and then whose EVM did."""
+    primary = settings.primary
+    if not primary.is_scored:
+        return {}
+    by_streams_db = getattr(primary.phy, "required_evm_db", ())
+    required_db = by_streams_db[primary.antennas - 1] if len(by_streams_db) >= primary.antennas else None
     links: list[Figures] = []
     for flow in directions(settings)[0].primaries:
         own = [record for record in records if record.receiver in (flow.sender, flow.receiver)]
@@ -81,7 +86,6 @@ def primary_figures(records: list[PrimaryRecord], settings: SharingSettings) -> 
         counts = {f"primary_{field}": _total(shared, field) for field in ("acks", "acks_lost", "deferred_s")}
         figures = _pooled(shared, "") | _pooled(alone, "_alone") | counts
         alone_db = figures["primary_evm_alone_db"]
-        required_db = getattr(settings.primary.phy, "required_evm_db", None)
         figures["primary_evm_loss_db"] = _less(figures["primary_evm_db"], alone_db)
         figures["primary_margin_db"] = _less(required_db, alone_db)
         links.append(figures)

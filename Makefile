@@ -27,8 +27,9 @@ lint: .venv/installed-dev
 	$(BIN)/buf lint
 	$(BIN)/buf breaking --against tests/fixtures/protocol-v1.binpb
 
-docs: .venv/installed
+docs: .venv/installed-dev
 	$(BIN)/python docs/generate_reference.py
+	$(BIN)/python docs/generate_python.py
 	$(BIN)/python docs/generate_devices.py
 
 stubs:

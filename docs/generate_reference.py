@@ -1,17 +1,19 @@
-"""Writes settings.md and the column table of results.md from the models. Run it with `make docs`."""
+"""Writes the tables of settings.md and results.md from the models. Run it with `make docs`."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
+from underlay.config.experiment import Experiment
 from underlay.config.testbed import Testbed
 from underlay.config.validation import models_in
-from underlay.sharing.columns import Row
-from underlay.sharing.settings import SharingSettings
+from underlay.link.procedure import Link
+from underlay.sharing.procedure import Sharing
+from underlay.sounding.procedure import Sound
 
 DOCS = Path(__file__).parent
 MARK = "<!-- The rest of this page is generated from the models by `make docs`. -->"
@@ -43,19 +45,29 @@ def _key_rows(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
             )
 
 
+def _keys(title: str, rows: Iterable[str]) -> list[str]:
+    return [f"## {title}", "", "| Key | Default | Meaning |", "|---|---|---|", *rows, ""]
+
+
+def _columns(name: str, procedure: Any) -> list[str]:
+    rows = (f"| `{key}` | {_meaning(column.meaning)} |" for key, column in procedure.columns.items())
+    return [f"## Columns of `{name}`", "", "| Column | Meaning |", "|---|---|", *rows, ""]
+
+
 def pages() -> dict[Path, str]:
     """Each page's whole text."""
-    head = ["| Key | Default | Meaning |", "|---|---|---|"]
-    columns = [f"| `{name}` | {_meaning(field.description)} |" for name, field in Row.model_fields.items()]
+    common = list(_key_rows(Experiment))
+    settings = _keys("Keys of every experiment", common)
+    for name, procedure in (("`sharing` and `sound`", Sharing), ("`link`", Link)):
+        settings += _keys(
+            f"Keys of {name}", (row for row in _key_rows(procedure.Options) if row not in common)
+        )
     generated = {
-        DOCS / "settings.md": [
-            *("## Experiment keys", "", *head, *_key_rows(SharingSettings), ""),
-            *("## Testbed keys", "", *head, *_key_rows(Testbed)),
-        ],
-        DOCS / "results.md": ["| Column | Meaning |", "|---|---|", *columns],
+        DOCS / "settings.md": settings + _keys("Testbed keys", _key_rows(Testbed)),
+        DOCS / "results.md": _columns("sharing", Sharing) + _columns("link", Link) + _columns("sound", Sound),
     }
     return {
-        path: "\n".join([path.read_text("utf-8").partition(MARK)[0] + MARK, "", *lines, ""])
+        path: "\n".join([path.read_text("utf-8").partition(MARK)[0] + MARK, "", *lines])
         for path, lines in generated.items()
     }
 

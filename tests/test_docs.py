@@ -16,9 +16,15 @@ from underlay.config.job import load_job
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def test_the_generated_pages_are_fresh():
-    for path, text in runpy.run_path(str(ROOT / "docs" / "generate_reference.py"))["pages"]().items():
+@pytest.mark.parametrize("script", ["generate_reference.py", "generate_python.py"])
+def test_the_generated_pages_are_fresh(script):
+    for path, text in runpy.run_path(str(ROOT / "docs" / script))["pages"]().items():
         assert path.read_text() == text, "run `make docs`"
+
+
+def test_every_public_name_and_member_has_a_docstring():
+    reference = (ROOT / "docs" / "python.md").read_text()
+    assert re.findall(r"^.*\|  \|$|^### .*\n\n[|#]", reference, re.MULTILINE) == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -35,7 +41,7 @@ def test_the_listed_python_names_are_the_exported_ones():
     listed = re.findall(
         r"^\| `(underlay[\w.]*)` \| (`.*) \|$", (ROOT / "docs" / "api.md").read_text(), re.MULTILINE
     )
-    assert len(listed) == 4
+    assert len(listed) == 6
     for module, names in listed:
         assert sorted(re.findall(r"`(\w+)`", names)) == sorted(import_module(module).__all__)
 

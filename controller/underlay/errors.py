@@ -2,6 +2,8 @@
 
 
 class UnderlayError(Exception):
+    """The base of the errors that Underlay raises on purpose. Its message is meant for people."""
+
     exit_status = 1
 
 

@@ -81,8 +81,18 @@ def test_the_tutorial(user):
     assert "FCS" in printed.upper()
 
 
+def test_writing_a_procedure(user):
+    follow(ROOT / "docs" / "experiments.md", user)
+    rows = table(user["cwd"] / "power")
+    assert [row["delivered"] for row in rows[:3:2]] == ["0", "1"]
+    assert float(rows[2]["evm_db"]) < float(rows[1]["evm_db"]) - 5
+    assert "EVM" in (user["cwd"] / "power" / "report.html").read_text().upper()
+
+
 def test_writing_a_precoder_and_comparing_it(user):
     follow(ROOT / "docs" / "algorithm.md", user)
+    dense, sparse = table(user["cwd"] / "hops")
+    assert float(dense["blocks"]) == pytest.approx(4 * float(sparse["blocks"]), rel=0.02)
     mine, paper, wideband = table(user["cwd"] / "compared")
     assert [row["precoder"] for row in (mine, paper, wideband)] == ["mine", "paper", "wideband"]
     assert 15 < float(mine["beta_tx_db"]) < float(wideband["beta_tx_db"])

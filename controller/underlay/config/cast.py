@@ -26,7 +26,7 @@ class Cast:
     """The nodes behind a procedure's roles. Each `…_fault` gives a cause with its remedy, or None."""
 
     antennas: Mapping[str, int]
-    """Of each role."""
+    """How many antennas each role uses."""
     nodes: Mapping[str, str]
     """The name of the node that plays each role."""
     testbed: Testbed | None = None
@@ -38,6 +38,7 @@ class Cast:
     def at(
         cls, location: int, antennas: Mapping[str, int], testbed: Testbed | None, source: str = "the testbed"
     ) -> "Cast":
+        """The cast that the testbed gives these roles at this location."""
         return cls(antennas, cast_at(location, antennas, testbed), testbed, source)
 
     def radio(self, role: str) -> RadioSettings:

@@ -27,7 +27,7 @@ class Variant:
     swept: dict[str, Any]
     settings: Experiment
     roles: dict[str, int]
-    """The antennas of each."""
+    """How many antennas each role has."""
 
 
 @dataclass(frozen=True)

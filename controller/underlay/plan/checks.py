@@ -16,7 +16,7 @@ _SENT_IN_PIECES = ("run_plugin", "send_sensing")
 
 
 def sample_rates_hz(planned: Round) -> dict[str, float]:
-    """Of the roles that the round tunes."""
+    """The sample rate of each role that the round tunes."""
     given = planned.sample_rate_hz
     return dict(given) if isinstance(given, Mapping) else {each.role: given for each in planned.steps}
 
@@ -87,7 +87,7 @@ def _sending_faults(
 
 
 def _timing_faults(steps: list[StepHandle], cast: Cast) -> Iterator[tuple[StepHandle, str]]:
-    """Of one role's steps, in order of time."""
+    """Overlaps and excesses among one role's steps, which are given in order of time."""
     if len(steps) > MAX_STEPS:
         yield steps[MAX_STEPS], f"a role may have at most {MAX_STEPS} steps in a round"
     latest: dict[int, StepHandle] = {}

@@ -28,9 +28,11 @@ class StepHandle:
     """One step of one role."""
 
     role: str
+    """The role that takes the step."""
     sample_rate_hz: float
+    """The role's sample rate in this round."""
     power_dbm: float | None
-    """Of a step that transmits."""
+    """The transmit power, or None for a step that only listens."""
     step: Step
     """The step as the agent gets it, a message of `steps.proto`."""
 
@@ -50,6 +52,7 @@ class StepHandle:
 
     @property
     def duration_s(self) -> float:
+        """How long it lasts."""
         return self.step.duration_ns / NS_PER_S
 
     @property
@@ -64,6 +67,7 @@ class StepHandle:
 
     @property
     def transmits(self) -> bool:
+        """Whether it puts anything on the air."""
         return self.power_dbm is not None or self.step.HasField("send_packets")
 
     @property
@@ -75,7 +79,7 @@ class StepHandle:
 
 
 class CaptureHandle(StepHandle):
-    """A capture."""
+    """A step that brings its samples to the controller."""
 
     @property
     def samples(self) -> NDArray[np.complex64]:
@@ -100,7 +104,7 @@ class PowerHandle(StepHandle):
 
     @property
     def power_dbfs(self) -> float:
-        """The mean over the antennas."""
+        """The received power, as the mean over the antennas."""
         return float(10 * np.log10(self.power().mean()))
 
 
@@ -126,7 +130,7 @@ class SendHandle(StepHandle):
 
     @property
     def silent_because(self) -> str:
-        """Why none did, or an empty text."""
+        """Why no frame left, or an empty text."""
         return self.message.frames_sent.silent_because
 
 
@@ -135,12 +139,12 @@ class ReceiveHandle(PowerHandle):
 
     @property
     def delivered(self) -> int:
-        """How many arrived whole."""
+        """How many frames arrived whole."""
         return self.message.frames_received.delivered
 
     @property
     def evm_db(self) -> list[float]:
-        """Of each frame that was found, against the symbols really sent."""
+        """The EVM of each frame that was found, against the symbols really sent."""
         return list(self.message.frames_received.evm_db)
 
 
@@ -179,6 +183,7 @@ class TrafficHandle:
 
     @property
     def report(self) -> TrafficReport:
+        """What the link sent and delivered, a message of `control.proto`."""
         if self._report is None:
             raise NotRunError
         return self._report

@@ -49,7 +49,7 @@ class Round:
     name: str
     """What plans, logs and captures call it."""
     steps: list[StepHandle]
-    """In the order in which they were added."""
+    """The handle of each step, in the order in which they were added."""
     start_ns: int | None
     """When it started, on the radios' clock. None until it has run."""
 
@@ -71,7 +71,7 @@ class Round:
 
     @property
     def duration_s(self) -> float:
-        """Until its last step ends."""
+        """The time from its start until its last step ends."""
         played_ns = self._traffic.order.learning_ns + self._traffic.order.duration_ns if self._traffic else 0
         return max([played_ns / NS_PER_S, *(each.end_s for each in self.steps)])
 
@@ -273,6 +273,7 @@ class Upkeep:
     rounds: Callable[[], Iterable[Round]]
     """Gives them anew each time. A generator can build each on the results of the last."""
     every_s: float
+    """How old they may get."""
     wait_s: float = 0
     """How long after their start the next round may start. It does not count towards `every_s`."""
 

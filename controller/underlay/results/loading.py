@@ -40,17 +40,20 @@ class Results:
     """Iterating gives the rows, so `pandas.DataFrame(results)` is the table of `results.csv`."""
 
     folder: Path
+    """Where the run is stored."""
     run: RunRecord
     """The settings, the seed, whether it was emulated and how it ended."""
     points: dict[int, Entry]
-    """By number. Each has what its procedure kept in `detail`: for `sharing`, spectra and constellations."""
+    """The journal's entry of each point, by its number."""
 
     @property
     def rows(self) -> list[dict[str, Any]]:
+        """The rows of `results.csv`, with None for an empty cell."""
         return list(self)
 
     @property
     def captures(self) -> Captures:
+        """The recordings that `measure.captures` kept, by name."""
         return Captures(self.folder, [name for entry in self.points.values() for name in entry.captures])
 
     def __iter__(self) -> Iterator[dict[str, Any]]:

@@ -31,11 +31,15 @@ class Figure:
     """A plot of a procedure's own. It is stored as data, so that a report never runs the procedure's code."""
 
     title: str
+    """Shown above the plot."""
     x_label: str
+    """The quantity along x, with its unit."""
     y_label: str
+    """The quantity along y, with its unit."""
     series: dict[str, tuple[list[float], list[float]]]
     """The finite x and y values of each curve, by its name in the legend."""
     caption: str = ""
+    """Shown under the plot."""
 
     def __post_init__(self) -> None:
         for name, (xs, ys) in self.series.items():
@@ -47,22 +51,29 @@ class Entry(Stored, Generic[RowT, DetailT]):
     """One line of the journal. A later line for the same point replaces an earlier one."""
 
     version: Literal[1] = 1
+    """The version of the journal's format."""
     point: int
+    """The point's number, from 0."""
     location: int
+    """The location's number, from 1."""
     swept: dict[str, Any]
+    """The value of each swept key."""
     status: Status
+    """`ok`, or `failed` with the cause in each row's `note`."""
     rows: Sequence[RowT] = Field(min_length=1)
+    """What the procedure returned."""
     detail: DetailT = Field(default_factory=dict, validate_default=True)
     """Whatever else the procedure kept."""
     captures: list[str] = []
-    """Names in `captures/`."""
+    """The names of its recordings in `captures/`."""
     retries: list[str] = []
-    """The cause of each."""
+    """The cause of each retry."""
     can_retry: bool = True
     """False for a failure that the same settings and code would meet again."""
     slack_s: dict[str, float] = {}
-    """The least slack of each kind of step."""
+    """For each kind of step, the least time that its computation had to spare."""
     wall_s: float = 0
+    """How long the point took to measure."""
 
 
 PlainEntry = Entry[dict[str, Any], dict[str, Any]]

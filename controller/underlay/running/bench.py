@@ -48,7 +48,7 @@ class BenchOrder:
     testbed: Testbed | None
     """None: start an emulated one."""
     antennas: dict[str, int]
-    """Of each node that the run uses."""
+    """How many antennas the run uses on each node."""
     claim: Claim
     procedure: str
     plugin_files: list[PluginFile]

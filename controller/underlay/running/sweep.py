@@ -21,7 +21,7 @@ class Sweep:
     """Known once a testbed is open."""
     location: int | None = None
     deaths: Counter[int | None] = field(default_factory=Counter)
-    """Of actors, by the point that they held."""
+    """How many actors have died, by the point that they held."""
 
     def next_point(self) -> SweepPoint:
         """Once the radios are at its location."""

@@ -32,7 +32,7 @@ class Tally:
         self.rounds = 0
         self._slack_s: dict[str, float] = {}
         self._figures: dict[str, tuple[float, int]] = {}
-        """The sum and the count of each."""
+        """The sum and the count of each figure that plug-ins added."""
 
     def count_round(self, measured: Round) -> None:
         self.rounds += 1
@@ -44,7 +44,7 @@ class Tally:
                 )
 
     def add_figures(self, figures: Mapping[str, float]) -> None:
-        """Of a plug-in. Each becomes a column that holds their mean."""
+        """Add a plug-in's figures. Each name becomes a column that holds the mean of its values."""
         for name, value in figures.items():
             total, count = self._figures.get(name, (0.0, 0))
             self._figures[name] = total + value, count + 1

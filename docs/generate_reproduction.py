@@ -17,19 +17,21 @@ def row(cells: Iterable[str]) -> str:
 def figures(findings: Findings) -> Iterator[str]:
     table = findings.comparisons()
     letters = cause_letters(table)
-    yield from (row(["", "Paper", "Emulated", "Difference", "Cause"]), "|---|--:|--:|--:|:-:|")
+    yield from (
+        row(["", "Published", "`paper`", "Difference", "Cause", "`wideband`"]),
+        "|---|--:|--:|--:|:-:|--:|",
+    )
     for heading, section in table.items():
-        yield row([f"**{heading}**", "", "", "", ""])
+        yield row([f"**{heading}**", *[""] * 5])
         for each in section:
-            name = f"{each.name}, {each.unit}{' (set-up)' * each.is_condition}"
-            yield row([name, *each.cells, letters.get(each.cause, "")])
+            yield row([each.title, *each.cells, letters.get(each.cause, ""), each.wideband_cell])
     yield ""
     yield from (f"- **{letter}.** {cause}" for cause, letter in letters.items())
 
 
 def checks(findings: Findings) -> Iterator[str]:
     yield from (
-        row(["What changed", *(each.title for each in CHECKED)]),
+        row(["The air", *(each.title for each in CHECKED)]),
         "|---" + "|--:" * len(CHECKED) + "|",
     )
     for label, lines in checks_of(findings.samples("paper-gaps")).items():

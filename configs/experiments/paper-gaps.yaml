@@ -1,7 +1,7 @@
 version: 1
 description: >-
   Why the emulated figures differ from the paper's. Its first network runs again with one assumption
-  changed at a time. These are checks: no other experiment uses the changed values.
+  changed at a time, from those of paper-1x2-sir.
 frequency_hz: 2.48 GHz
 locations: 1-12
 
@@ -20,8 +20,7 @@ measure:
 sweep:
   # Emulator only.
   emulator.profile, emulator.interference_loss_db, emulator.floor_plan.delay_spread_ns:
-    - [n210, 0, 30]                 # as everywhere else
-    - [ideal, 0, 30]                # radios with no flaw but noise
     - [n210, -11, 30]               # the mean SIR that the paper's β_rx and EVM imply
-    - [n210, 0, 10]                 # a third of the delay spread
-    - [n210, -11, 10]               # both
+    - [ideal, -11, 30]              # radios with no impairment but noise
+    - [n210, -11, 10]               # a third of the delay spread
+    - [n210, 0, 30]                 # the default office's own interference

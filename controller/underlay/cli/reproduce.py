@@ -55,10 +55,10 @@ def reproduce(
 def _print_findings(findings: "Findings", page: Path) -> None:
     from underlay.report.terminal import plain_console, plain_table
 
-    table = plain_table("", ["The paper", "Emulated", "Difference", ""])
+    table = plain_table("", ["Published", "Emulated: paper", "Difference", "", "wideband"])
     for heading, section in findings.comparisons().items():
         table.add_row(heading, style="bold")
         for each in section:
-            table.add_row(f"  {each.name} ({each.unit})", *each.cells, "gap" * each.is_gap)
+            table.add_row(f"  {each.title}", *each.cells, "gap" * each.is_gap, each.wideband_cell)
     plain_console().print(table)
     plain_console().print(f"Report: {page}", soft_wrap=True)

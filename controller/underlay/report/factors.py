@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Any
 
 from underlay.report.runs import COLUMN, RUN, Sample, grouped
@@ -39,9 +40,10 @@ class Factor:
         return any(key == RUN or key in sample.run.row_keys or key in sample.entry.swept for key in self.keys)
 
     def text(self, sample: Sample) -> str:
-        level = sample.level(self.keys)
-        if set(self.keys) == set(self.vocabulary.methods) and len(set(level)) == 1:
-            return shortened(str(level[0]))
+        level, methods = sample.level(self.keys), self.vocabulary.methods
+        if methods and set(methods) <= set(self.keys) and len(names := set(sample.level(methods))) == 1:
+            others = ((key, value) for key, value in zip(self.keys, level, strict=True) if key not in methods)
+            return " + ".join([shortened(str(names.pop())), *starmap(self.vocabulary.text, others)])
         return " + ".join(dict.fromkeys(map(self.vocabulary.text, self.keys, level)))
 
 

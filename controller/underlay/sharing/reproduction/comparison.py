@@ -25,6 +25,10 @@ class Comparison:
     """Anything above `theirs` agrees with the words."""
     is_condition: bool = False
     """It describes the set-up. The emulated office was chosen to give such levels, so they prove nothing."""
+    wideband: float | None = None
+    """The same figure with the wideband method, where that was measured too. `ours` is with the paper's."""
+    left_out: str = ""
+    """How many rows have no such figure, and so are not in `ours`."""
 
     @property
     def difference(self) -> float | None:
@@ -46,6 +50,15 @@ class Comparison:
         if not self.is_gap:
             return ""
         return CAUSES.get((self.topic, "above" if (self.difference or 0) > 0 else "below"), UNCHECKED)
+
+    @property
+    def title(self) -> str:
+        notes = [self.unit, "set-up" * self.is_condition, self.left_out]
+        return f"{self.name} ({'; '.join(filter(None, notes))})"
+
+    @property
+    def wideband_cell(self) -> str:
+        return "" if self.wideband is None else number(self.wideband)
 
     @property
     def cells(self) -> tuple[str, str, str]:

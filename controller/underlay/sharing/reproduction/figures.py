@@ -10,14 +10,18 @@ from underlay.report.runs import Sample, grouped
 from underlay.results.loading import Captures
 from underlay.sharing import published as paper
 from underlay.sharing.report import metrics as m
+from underlay.sharing.report.spreads import implied_sir_db
 from underlay.sharing.report.stages import Stage, delivery_of
 from underlay.sharing.reproduction.comparison import Comparison
 
 Samples = Sequence[Sample]
 
 MODULATIONS = {12: "QPSK", 24: "16-QAM"}
-NETWORKS = {(1, 2): "paper-1x2", (2, 3): "paper-2x3"}
+NETWORKS = {(1, 2): "paper-1x2-sir", (2, 3): "paper-2x3-sir"}
+"""The study of each (Mp, Ms) at the mean SIR that the paper's figures imply."""
+METHODS = ("paper", "wideband")
 
+_NONE = (None, None, None)
 _FLAT_HZ = 1.8e6
 _CONVERGED_DB = 1.0
 _STEEP_FALL_POINTS = 20
@@ -32,6 +36,10 @@ _LEVELS = {
 
 def having(samples: Samples, key: str, value: object) -> list[Sample]:
     return [sample for sample in samples if sample.setting(key) == value]
+
+
+def by_method(samples: Samples, method: str) -> list[Sample]:
+    return having(samples, "secondary.receiver", method)
 
 
 def _density_db(sample: Sample, name: str) -> float:
@@ -75,15 +83,39 @@ def _case_study(samples: Samples) -> Iterator[Comparison]:
         yield Comparison(metric.name, metric.unit, paper.CASE_STUDY[metric.column], metric.mean(qpsk), topic)
 
 
-def _network(network: tuple[int, int], samples: Samples) -> Iterator[Comparison]:
-    for metric in (m.BETA_TX_RAW, m.BETA_RX, m.EVM, m.THROUGHPUT):
-        theirs, ours = paper.PUBLISHED[network][metric.column], metric.spread(samples) or (None,) * 3
-        for part, their, our in zip(theirs._fields, theirs, ours, strict=True):
-            if their is not None:
-                yield Comparison(f"{metric.name}, {part}", metric.unit, their, our, metric.column)
+def _efficiency(samples: Samples) -> float | None:
     mean_mbps = m.THROUGHPUT.mean(samples)
-    efficiency = None if mean_mbps is None else 1e6 * mean_mbps / paper.SAMPLE_RATE_HZ
-    yield Comparison("Spectral efficiency", "b/s/Hz", paper.EFFICIENCY_BITS_PER_HZ[network], efficiency)
+    return None if mean_mbps is None else 1e6 * mean_mbps / paper.SAMPLE_RATE_HZ
+
+
+def _network(network: tuple[int, int], samples: Samples) -> Iterator[Comparison]:
+    published, (ours, wideband) = paper.PUBLISHED[network], (by_method(samples, each) for each in METHODS)
+    sirs_db = m.SIR.mean(ours), m.SIR.mean(wideband)
+    yield Comparison(
+        "SIR, mean", "dB", implied_sir_db(published), sirs_db[0], is_condition=True, wideband=sirs_db[1]
+    )
+    for metric in (m.BETA_TX_RAW, m.BETA_RX, m.EVM, m.THROUGHPUT):
+        theirs, spreads = (
+            published[metric.column],
+            (metric.spread(each) or _NONE for each in (ours, wideband)),
+        )
+        notes = [metric.left_out(ours), (rows := metric.left_out(wideband)) and f"wideband {rows}"]
+        for part, their, our, other in zip(theirs._fields, theirs, *spreads, strict=True):
+            if their is not None:
+                left_out = "; ".join(filter(None, notes)) * (part == "mean")
+                name = f"{metric.name}, {part}"
+                yield Comparison(
+                    name, metric.unit, their, our, metric.column, wideband=other, left_out=left_out
+                )
+    theirs_per_hz = paper.EFFICIENCY_BITS_PER_HZ[network]
+    yield Comparison(
+        "Spectral efficiency",
+        "b/s/Hz",
+        theirs_per_hz,
+        _efficiency(ours),
+        m.THROUGHPUT.column,
+        wideband=_efficiency(wideband),
+    )
 
 
 def _primary(samples: Samples) -> Iterator[Comparison]:
@@ -112,7 +144,7 @@ def _fall_points(samples: Samples, stage: Stage) -> float | None:
 
 
 def _wifi(samples: Samples) -> Iterator[Comparison]:
-    bic, zf = (having(samples, "secondary.receiver", name) for name in ("paper", "zf"))
+    bic, zf = (by_method(samples, name) for name in ("paper", "zf"))
     fall, moved = (_fall_points(bic, stage) for stage in ("shared", "moved"))
     yield Comparison("Primary's PDR lost", "points", 0, fall, words="about 0", tolerance=1)
     yield Comparison(
@@ -142,10 +174,11 @@ def _convergence(samples: Samples) -> Iterator[Comparison]:
 
 def comparisons(of: Mapping[str, Samples]) -> dict[str, list[Comparison]]:
     """By heading. `of` has the samples of every study, which are none for one that has not run."""
+    networks = [each for name in NETWORKS.values() for each in by_method(of[name], "paper")]
     sections = {
         "Case study": _case_study(of["paper-case-study"]),
         **{f"Network {key}": _network(key, of[name]) for key, name in NETWORKS.items()},
-        "The primary, in both networks": _primary([each for name in NETWORKS.values() for each in of[name]]),
+        "The primary, in both networks": _primary(networks),
         "Other precoders": _precoders(of["paper-precoders"]),
         "Under Wi-Fi": _wifi(of["paper-wifi"]),
         "Convergence": _convergence(of["paper-convergence"]),

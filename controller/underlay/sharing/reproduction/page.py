@@ -19,9 +19,10 @@ from underlay.sharing.report.answers import GAIN, HARM, with_gaps
 from underlay.sharing.report.primary import primary_answer
 from underlay.sharing.report.reading import read_run
 from underlay.sharing.report.secondary import secondary_answer
+from underlay.sharing.report.spreads import implied_sir_db
 from underlay.sharing.report.writing import write_page
 from underlay.sharing.reproduction.comparison import Comparison
-from underlay.sharing.reproduction.figures import NETWORKS, comparisons
+from underlay.sharing.reproduction.figures import NETWORKS, by_method, comparisons
 from underlay.sharing.reproduction.folder import read_reproduction
 from underlay.sharing.reproduction.plots import CHAPTERS
 from underlay.sharing.reproduction.studies import STUDIES
@@ -66,7 +67,7 @@ def checks_of(samples: Sequence[Sample]) -> dict[str, list[Line]]:
             f"interference {-loss_db:g} dB stronger" * bool(loss_db),
             f"delay spread of {spread_ns:g} ns" * (spread_ns != FloorPlan().delay_spread_ns),
         ]
-        label = capitalised(", ".join(filter(None, changes)) or "nothing")
+        label = capitalised(", ".join(filter(None, changes)) or "the default office")
         checks[label] = [Line(metric, group) for metric in CHECKED]
     return checks
 
@@ -79,7 +80,7 @@ def write_pages(findings: Findings, out: Path | None = None, pdf: bool = False) 
     table = findings.comparisons()
     figures = [each for section in table.values() for each in section]
     measured = [each for each in figures if each.ours is not None and not each.is_condition]
-    networks = [sample for name in NETWORKS.values() for sample in findings.samples(name)]
+    networks = [sample for name in NETWORKS.values() for sample in by_method(findings.samples(name), "paper")]
     headline_runs = [runs[name] for name in NETWORKS.values() if name in runs]
     with page_in(out, pdf) as page:
         drawn = {
@@ -102,7 +103,8 @@ def write_pages(findings: Findings, out: Path | None = None, pdf: bool = False) 
             gaps=sum(each.is_gap for each in measured),
             checks=checks_of(findings.samples("paper-gaps")),
             checked=CHECKED,
-            published=PUBLISHED[1, 2],
+            published={column: each.mean for column, each in PUBLISHED[1, 2].items()}
+            | {m.SIR.column: implied_sir_db(PUBLISHED[1, 2])},
             chapters=[(name, CHAPTERS[name].title, runs[name], plots) for name, plots in drawn.items()],
             runs=[Provenance(run, len(runs)) for run in runs.values()],
             missing=[study.name for study in STUDIES if study.name not in runs],

@@ -40,15 +40,10 @@ def _case_study(samples: Samples) -> Iterator[Plot]:
         )
 
 
-def _first_network(samples: Samples) -> Iterator[Plot]:
+def _default_office(samples: Samples) -> Iterator[Plot]:
     yield from room_plots(samples)
-    yield from _AS_PUBLISHED(samples)
+    yield from _of(m.SIR, m.EVM)(samples)
     yield from timeline_plots(samples[0])
-
-
-def _second_network(samples: Samples) -> Iterator[Plot]:
-    yield from _AS_PUBLISHED(samples)
-    yield from stream_plots(samples)
 
 
 def _wifi(samples: Samples) -> Iterator[Plot]:
@@ -102,8 +97,10 @@ class Chapter:
 
 CHAPTERS = {
     "paper-case-study": Chapter("Case study", _case_study),
-    "paper-1x2": Chapter("Two antennas against one", _first_network),
-    "paper-2x3": Chapter("Three antennas against two", _second_network),
+    "paper-1x2-sir": Chapter("Two antennas against one", _AS_PUBLISHED),
+    "paper-2x3-sir": Chapter("Three antennas against two", _AS_PUBLISHED),
+    "paper-1x2": Chapter("The default office", _default_office),
+    "paper-2x3": Chapter("A primary with two streams", stream_plots),
     "paper-precoders": Chapter("Other precoders", _of(m.BETA_TX_RAW, m.POWER, m.EVM)),
     "paper-wifi": Chapter("Under Wi-Fi", _wifi),
     "paper-wifi-moves": Chapter("The move, at every location", _moves),

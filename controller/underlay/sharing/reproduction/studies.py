@@ -28,6 +28,8 @@ class Study:
 
 STUDIES = (
     Study("paper-case-study", 2, {"measure.captures": True}),
+    Study("paper-1x2-sir", 1.2, {"primary.waveform": "lte"}),
+    Study("paper-2x3-sir", 1.5),
     Study("paper-1x2", 1.6, {"locations": "1-2", "primary.waveform": "lte"}),
     Study("paper-2x3", 2),
     Study("paper-precoders"),
@@ -38,7 +40,7 @@ STUDIES = (
         2,
         {"primary.antennas": 1, "secondary.antennas": 2, "secondary.frame_bytes": 150},
     ),
-    Study("paper-gaps", 1, {f"sweep.{_CHECKED_KEYS}": [["n210", 0, 30], ["ideal", -11, 10]]}),
+    Study("paper-gaps", 1, {f"sweep.{_CHECKED_KEYS}": [["n210", -11, 30], ["ideal", 0, 10]]}),
     Study(
         "beyond-interference",
         1.3,

@@ -4,7 +4,7 @@ from tests.controller.sharing.report.folders import made_up
 from underlay.errors import InputError
 from underlay.sharing.reproduction.causes import UNCHECKED
 from underlay.sharing.reproduction.comparison import Comparison
-from underlay.sharing.reproduction.figures import pilots_to_converge
+from underlay.sharing.reproduction.figures import NETWORKS, pilots_to_converge
 from underlay.sharing.reproduction.folder import claim_folder
 from underlay.sharing.reproduction.page import Findings, write_pages
 from underlay.sharing.reproduction.running import tasks_left
@@ -16,7 +16,8 @@ def test_each_study_is_a_valid_experiment_and_the_papers_use_its_method(study):
     for point in study.job(small=False).points if study.name.startswith("paper") else ():
         secondary = point.settings.secondary
         assert not secondary.guard
-        assert "wideband" not in (secondary.precoder, secondary.receiver)
+        methods = {secondary.precoder, secondary.receiver}
+        assert "wideband" not in methods or (methods == {"wideband"} and study.name in NETWORKS.values())
     assert 1 <= len(study.job(small=True).points) <= 4
 
 
@@ -64,11 +65,19 @@ def test_only_what_is_missing_or_failed_is_left_to_do(tmp_path):
 
 def test_an_unfinished_reproduction_compares_what_it_has(tmp_path):
     claim_folder(tmp_path, small=False)
-    made_up(tmp_path / "paper-1x2", figures=lambda point: {"evm_db": -10 * point.location})
+    methods = {"sweep.secondary.precoder, secondary.receiver": ["paper", "wideband"]}
+
+    def figures(point):
+        own = {"evm_db": -10 * point.location - 5 * (point.settings.secondary.receiver == "wideband")}
+        return own | ({} if point.index else {"beta_rx_db": None})
+
+    made_up(tmp_path / "paper-1x2-sir", methods, figures)
     findings = Findings.read(tmp_path)
     table = findings.comparisons()
-    first = {each.name: each.cells for each in table["Network (1, 2)"]}
-    assert first["EVM, worst"] == ("−16.4", "−10.0", "+6.4")
-    assert first["EVM, mean"] == ("−21.8", "−20.0", "+1.8")
+    first = {each.title: (*each.cells, each.wideband_cell) for each in table["Network (1, 2)"]}
+    assert first["SIR, mean (dB; set-up)"] == ("−11.0", "−10.0", "+1.0", "−10.0")
+    assert first["EVM, worst (dB)"] == ("−16.4", "−10.0", "+6.4", "−15.0")
+    assert first["EVM, mean (dB)"] == ("−21.8", "−20.0", "+1.8", "−25.0")
+    assert "β_rx, mean (dB; leaves out 1 of 6 rows)" in first
     assert {each.ours for each in table["Case study"] + table["Under Wi-Fi"]} == {None}
-    assert "Not begun: paper-case-study, paper-2x3" in write_pages(findings).read_text(encoding="utf-8")
+    assert "Not begun: paper-case-study, paper-2x3-sir" in write_pages(findings).read_text(encoding="utf-8")

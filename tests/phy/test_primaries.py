@@ -142,3 +142,17 @@ def test_packets_start_to_arrive_at_the_documented_snr(name, antennas):
         heard = hear(np.random.default_rng(0), sent, direct(antennas), snr_db, flaws=False)
         reception = primary.receive(heard, 1, antennas, count)
         assert (reception.packets_delivered >= 0.95 * reception.packets_sent) == (snr_db == needed_db)
+
+
+def test_a_tenth_of_the_packets_are_lost_at_the_required_evm(name, antennas):
+    primary, count, sent = burst(name, antennas, 0.02)
+    required_db = primary.required_evm_db[antennas - 1]
+
+    def reception(snr_db):
+        heard = hear(np.random.default_rng(0), sent, direct(antennas), snr_db, flaws=False)
+        return primary.receive(heard, 1, antennas, count)
+
+    snr_db = np.mean(reception(10).evm_db) + 10 - required_db
+    better, worse = reception(snr_db + 0.7), reception(snr_db - 0.7)
+    assert np.mean(better.evm_db) < required_db < np.mean(worse.evm_db)
+    assert better.packets_delivered > 0.9 * better.packets_sent > worse.packets_delivered

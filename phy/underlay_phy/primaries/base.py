@@ -18,7 +18,11 @@ class Reception:
 
 
 class Primary(Protocol):
-    """A transmitter and its ordinary receiver, which knows nothing of the secondary network."""
+    """A transmitter and its ordinary receiver, which knows nothing of the secondary network.
+
+    It may also have `required_evm_db`: for one stream, two and so on, the EVM at which a tenth of its packets
+    are lost in white noise. The primary's margin is counted from that.
+    """
 
     sample_rate_hz: float
     bandwidth_hz: float

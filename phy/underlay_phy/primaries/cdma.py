@@ -33,6 +33,7 @@ class Cdma(FramedPrimary):
     slot_samples = _SLOT * _SAMPLES // _CHIPS
     slots_per_frame = 12
     rates_mbps = (18,)  # QPSK at rate 3/4
+    required_evm_db = (-5.3,)
 
     def sync_field(self, frame: int, antennas: int) -> Complex:
         return _shape(known_symbols(frame, _SYNC))[None]

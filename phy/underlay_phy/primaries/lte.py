@@ -29,6 +29,7 @@ class Lte(FramedPrimary):
     sync_samples = slot_samples = _PREFIX + _SIZE
     slots_per_frame = 45
     rates_mbps = (24, 18)  # 16-QAM at rate 1/2; QPSK at rate 3/4
+    required_evm_db = (-8.4, -5.3)
 
     def sync_field(self, frame: int, antennas: int) -> Complex:
         grid = np.zeros((antennas, 1, _SIZE), np.complex64)

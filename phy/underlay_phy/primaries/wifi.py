@@ -21,6 +21,7 @@ class Wifi:
     """`width_hz` is the channel's width: 20 MHz, or the standard's half- and quarter-clocked 10 and 5 MHz."""
 
     max_antennas = 1
+    required_evm_db = (-8.9,)
 
     def __init__(self, width_hz: float = 20e6) -> None:
         if width_hz not in _WIDTHS_HZ:

@@ -16,6 +16,6 @@ sweep:
   # A deeper null lets power control send more, so each method needs its own interference for one SIR.
   # The loss is for the emulator only. On radios, choose primary.power_dbm by the column sir_db.
   secondary.precoder, secondary.receiver, emulator.interference_loss_db:
-    - [paper, paper, -11]
-    - [wideband, wideband, -12]
+    - [paper, paper, -11.7]
+    - [wideband, wideband, -14.4]
   primary.waveform: [lte, cdma]

@@ -21,5 +21,5 @@ sweep:
   # A deeper null lets power control send more, so each method needs its own interference for one SIR.
   # The loss is for the emulator only. On radios, choose primary.power_dbm by the column sir_db.
   secondary.precoder, secondary.receiver, emulator.interference_loss_db:
-    - [paper, paper, -9]
-    - [wideband, wideband, -10]
+    - [paper, paper, -8.5]
+    - [wideband, wideband, -12.8]

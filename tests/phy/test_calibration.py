@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.phy.flawed_link import Paths, error_db, hear
+from tests.phy.impaired_link import Paths, error_db, hear
 from tests.phy.scenes import gaussian
 from underlay_phy.calibration import calibrate, calibrate_with_peer, carrier_leak
 from underlay_phy.sounding import SoundingError, estimate_channel, sounding
@@ -36,7 +36,7 @@ def node(seed, antennas, snr_db, band=np.ones_like, **link):
 
 
 @given(st.integers(0, 1000), st.integers(2, 4), st.integers(250, 10_000))
-def test_flawed_radios_are_calibrated_over_the_whole_band(seed, antennas, lead):
+def test_impaired_radios_are_calibrated_over_the_whole_band(seed, antennas, lead):
     outward, inward, truth = node(seed, antennas, 35, lead=lead)
     result = calibrate(outward, inward)
     assert (result[:, 0] == 1).all()
@@ -51,7 +51,7 @@ def test_the_mean_error_is_under_minus_50_db_at_35_db_snr():
 
 @pytest.mark.parametrize("snr_db", [5, 20, 50])
 def test_the_error_is_that_of_fitting_under_25_numbers_to_two_noisy_packets(snr_db):
-    outward, inward, truth = node(0, 8, snr_db, flaws=False)
+    outward, inward, truth = node(0, 8, snr_db, impaired=False)
     assert error_db(calibrate(outward, inward)[:, 1:], truth[:, 1:]) < 10 * np.log10(2 * 25 / 4096) - snr_db
 
 
@@ -87,7 +87,7 @@ def test_radios_without_a_common_reference_are_refused():
 
 @pytest.mark.parametrize(("snr_db", "leak"), [(2, 0), (20, 0.3), (20, 2)])
 def test_neither_noise_nor_a_leaking_carrier_passes_for_a_frequency_offset(snr_db, leak):
-    outward, inward, truth = node(0, 12, snr_db, lead=5000, tail=5000, flaws=False)
+    outward, inward, truth = node(0, 12, snr_db, lead=5000, tail=5000, impaired=False)
     for captures in (outward, inward):
         # A transmitter's carrier leaks only while it is on, and a faint packet does not lessen it.
         captures[:, 5000:-5000] += leak * captures[:, 5000:-5000].std(axis=1, keepdims=True)
@@ -100,7 +100,7 @@ def test_each_chain_s_carrier_leak_is_measured_apart_from_the_receiver_s_dc(leak
     leaks = 10 ** (leak_db / 20) * np.exp(7j * rng.uniform(size=3))
 
     def capture(sender):
-        heard = hear(rng, sounding(1) + leaks[sender], Paths.indoor(rng, 1, 1, 0.3), 45, flaws=False)[0]
+        heard = hear(rng, sounding(1) + leaks[sender], Paths.indoor(rng, 1, 1, 0.3), 45, impaired=False)[0]
         return heard + 0.2j
 
     outward, inward = np.array([capture(0), capture(0)]), np.array([capture(1), capture(2)])

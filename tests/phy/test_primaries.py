@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.phy.flawed_link import Paths, hear
+from tests.phy.impaired_link import Paths, hear
 from tests.phy.scenes import gaussian
 from underlay_phy.primaries import PRIMARIES
 from underlay_phy.spectrum import band_power, power_spectrum
@@ -37,14 +37,14 @@ def test_a_burst_has_unit_power_in_its_band_and_independent_streams(name, antenn
     np.testing.assert_array_equal(sent, primary.transmit(1, antennas, count))
 
 
-def test_a_hundred_packets_arrive_through_flawed_radios_whose_clocks_drift(name, antennas):
+def test_a_hundred_packets_arrive_through_impaired_radios_whose_clocks_drift(name, antennas):
     primary, count, sent = burst(name, antennas, 0.02)
     offset = -25e3 / primary.sample_rate_hz
     heard = hear(np.random.default_rng(0), sent, direct(antennas), 45, 30_000, offset=offset, clock_ppm=5)
     reception = primary.receive(1e-3 * heard, 1, antennas, count)
     assert reception.packets_delivered == reception.packets_sent >= 100
     assert len(reception.evm_db) == antennas
-    assert max(reception.evm_db) < -30  # the flaws themselves are at −35 dB
+    assert max(reception.evm_db) < -30  # the impairments themselves are at −35 dB
 
 
 @settings(max_examples=8)
@@ -66,7 +66,7 @@ def test_no_packet_is_lost_at_20_db_indoors(name, antennas, seed, lead, offset_h
 @pytest.mark.parametrize("snr_db", [8, 25])
 def test_evm_is_what_the_noise_and_the_receiver_s_gain_predict(name, antennas, snr_db):
     primary, count, sent = burst(name, antennas, 0.005)
-    heard = hear(np.random.default_rng(0), sent, direct(antennas), snr_db, flaws=False)
+    heard = hear(np.random.default_rng(0), sent, direct(antennas), snr_db, impaired=False)
     gain = (
         {"lte": 1024 / 600, "cdma": 5 / 4 * 16 / 12, "wifi": 64 / 52}[name]
         * count
@@ -139,7 +139,7 @@ def test_packets_start_to_arrive_at_the_documented_snr(name, antennas):
     primary, count, sent = burst(name, antennas, 0.02)
     needed_db = {("lte", 1): 7, ("lte", 2): 4, ("cdma", 1): 4, ("wifi", 1): 11}[name, antennas]
     for snr_db in (needed_db - 1, needed_db):
-        heard = hear(np.random.default_rng(0), sent, direct(antennas), snr_db, flaws=False)
+        heard = hear(np.random.default_rng(0), sent, direct(antennas), snr_db, impaired=False)
         reception = primary.receive(heard, 1, antennas, count)
         assert (reception.packets_delivered >= 0.95 * reception.packets_sent) == (snr_db == needed_db)
 
@@ -149,7 +149,7 @@ def test_a_tenth_of_the_packets_are_lost_at_the_required_evm(name, antennas):
     required_db = primary.required_evm_db[antennas - 1]
 
     def reception(snr_db):
-        heard = hear(np.random.default_rng(0), sent, direct(antennas), snr_db, flaws=False)
+        heard = hear(np.random.default_rng(0), sent, direct(antennas), snr_db, impaired=False)
         return primary.receive(heard, 1, antennas, count)
 
     snr_db = np.mean(reception(10).evm_db) + 10 - required_db

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, signal
 
-from tests.phy.flawed_link import Paths, error_db, hear
+from tests.phy.impaired_link import Paths, error_db, hear
 from tests.phy.scenes import gaussian
 from underlay_phy.sounding import SoundingError, estimate_channel, sounding
 
@@ -41,7 +41,7 @@ def test_the_packet_has_unit_power_and_low_peaks_between_samples_too(antennas):
     st.integers(250, 20_000),
     st.floats(-25e3, 25e3),
 )
-def test_the_channel_is_measured_through_flawed_radios(seed, rx, tx, lead, offset_hz):
+def test_the_channel_is_measured_through_impaired_radios(seed, rx, tx, lead, offset_hz):
     rng = np.random.default_rng(seed)
     paths = Paths.indoor(rng, rx, tx, spread_samples=1.5)
     heard = hear(rng, sounding(tx), paths, 30, lead=lead, offset=offset_hz / 5e6, clock_ppm=3)
@@ -54,7 +54,7 @@ def test_the_channel_is_measured_through_flawed_radios(seed, rx, tx, lead, offse
 def test_smoothing_beats_the_average_of_sixteen_periods(tx, snr_db):
     rng = np.random.default_rng(tx)
     paths = Paths.indoor(rng, 2, tx, spread_samples=1)
-    estimate = estimate_channel(hear(rng, sounding(tx), paths, snr_db, offset=0.0031, flaws=False), tx)
+    estimate = estimate_channel(hear(rng, sounding(tx), paths, snr_db, offset=0.0031, impaired=False), tx)
     assert channel_error_db(estimate, paths) < -snr_db - 10 * np.log10(16) - 8
 
 
@@ -85,5 +85,5 @@ def test_a_packet_that_is_not_heard_is_refused_with_its_cause(capture, cause):
 def test_a_carrier_that_leaks_through_a_faint_packet_does_not_bias_the_offset(offset):
     rng = np.random.default_rng(0)
     paths = Paths.indoor(rng, 2, 2, spread_samples=1)
-    heard = hear(rng, sounding(2) + 0.25, paths, 30, offset=offset, flaws=False)
+    heard = hear(rng, sounding(2) + 0.25, paths, 30, offset=offset, impaired=False)
     assert channel_error_db(estimate_channel(heard, 2), paths) < -40

@@ -18,17 +18,23 @@ class NoNullError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Knowledge:
-    """Responses span the sample rate in FFT order, on any number of bins. Channels start at the transmit
-    chains' inputs.
+    """All that a precoder may know when it designs a beam.
+
+    Responses span the sample rate in FFT order, on any number of bins. Channels start at the transmit chains'
+    inputs, so they need no calibration.
     """
 
-    overheard: Complex  # (antennas, samples); may hold silences, or several primaries in turn
-    primary_antennas: int | None = None  # estimated if None
-    calibration: Complex | None = None  # (bins, antennas): (R_m / T_m) / (R_0 / T_0)
-    channel: Complex | None = None  # (bins, rx, antennas) to the node's own receiver
-    primary_channel: Complex | None = (
-        None  # (bins, primary antennas, antennas); blind precoders never read it
-    )
+    overheard: Complex
+    """(antennas, samples) heard from the primary's receiver. It may hold silences, or several in turn."""
+    primary_antennas: int | None = None
+    """Mp, the number of dimensions to null. None: the precoder must estimate it."""
+    calibration: Complex | None = None
+    """(bins, antennas): each antenna's receive over transmit response, relative to antenna 0's. A null found
+    from `overheard` is multiplied by it. None: the chains are taken as equal."""
+    channel: Complex | None = None
+    """(bins, receiver's antennas, antennas) to the node's own receiver, where that link was sounded."""
+    primary_channel: Complex | None = None
+    """(bins, Mp, antennas), sounded with the primary's help. A blind precoder never reads it."""
 
     def __post_init__(self) -> None:
         if np.ndim(self.overheard) != 2 or not len(self.overheard):
@@ -48,40 +54,50 @@ class Knowledge:
 
     @property
     def antennas(self) -> int:
+        """Ms, the number of the node's own antennas."""
         return len(self.overheard)
 
 
 class Beam(Protocol):
+    """Spreads frames over a node's antennas. `ToneBeam` and `FilterBeam` are ready-made kinds."""
+
     def apply(self, packet: Packet) -> Complex:
         """(antennas, samples) complex64, at most 256 longer than the frame, with a total power of about 1."""
         ...
 
 
 class Precoder(Protocol):
+    """Designs a beam with a null at the primary. One instance serves many overhearings."""
+
     def design(self, knowledge: Knowledge) -> Beam:
-        """Raises NoNullError where it cannot protect the primary."""
+        """The beam for this overhearing. Raises NoNullError where it cannot protect the primary."""
         ...
 
 
 @dataclass(frozen=True, eq=False)
 class ToneBeam:
-    """Weights each subcarrier of each symbol."""
+    """A beam that weights each subcarrier of each OFDM symbol, as the paper's does."""
 
-    weights: Complex  # (64, antennas) in FFT order, of unit norm on each tone
+    weights: Complex
+    """(64, antennas) in FFT order, of unit norm on each subcarrier."""
 
     def apply(self, packet: Packet) -> Complex:
+        """The precoded frame, (antennas, samples), as long as the packet."""
         return np.stack([ofdm.modulate(packet.grid, weights) for weights in self.weights.T])
 
 
 @dataclass(frozen=True, eq=False)
 class FilterBeam:
-    """Passes the finished frame through one filter for each antenna."""
+    """A beam that passes the finished frame through one FIR filter for each antenna."""
 
-    taps: Complex  # (antennas, taps)
-    delay_samples: int = 0  # where the frame starts in the output
+    taps: Complex
+    """(antennas, taps) at the frame's sample rate, with a total power gain of about 1."""
+    delay_samples: int = 0
+    """Where the frame starts in the filters' output."""
 
     def apply(self, packet: Packet) -> Complex:
-        """Convolves by overlap and save, which costs the same however many taps there are."""
+        """The precoded frame, (antennas, samples), longer than the packet by one less than the taps."""
+        # Overlap and save costs the same however many taps there are.
         tail, size = self.taps.shape[1] - 1, self._responses.shape[2]
         length, step = len(packet.samples) + tail, size - tail
         padded = np.zeros(-(-length // step) * step + tail, np.complex64)

@@ -19,9 +19,15 @@ def _excess_db(point: Sample) -> float:
 
 
 def _carrier_remedy(point: Sample) -> str:
+    cancels = point.setting("secondary.cancel_carrier")
+    if cancels is None:
+        cancels = point.setting("secondary.power_control") == "blind" or limit_db(point) < 0
+    cancel = (
+        "" if cancels else " An internal calibration can also cancel it: set secondary.cancel_carrier=true."
+    )
     if point.run.record.testbed is None:
-        return "Move it out of the band with emulator.lo_offset_hz, as a real lab would."
-    return "Move it out of the band with lo_offset_hz in the testbed file, or lower the sender's tx_gain_db."
+        return "Move it out of the band with emulator.lo_offset_hz, as a real lab would." + cancel
+    return f"In the testbed file, move it out of the band with lo_offset_hz, or lower tx_gain_db.{cancel}"
 
 
 def _why_over_the_limit(point: Sample) -> str:
@@ -132,6 +138,8 @@ def cautions(runs: Sequence[Run]) -> list[str]:
             "The room moved, and an older Underlay measured the primary alone and shared under different "
             "fading. Run it again to compare them."
         )
+    if any(each.setting("primary.nodes") == 1 and not each.setting("primary.on_air") for each in points):
+        found.append("One node plays both of the primary's stations, so nobody receives its packets.")
     if any(each.setting("measure.move") for each in points):
         found.append("The tables pool the shared rounds before the antenna moved with those after.")
     return [*found, *_late_steps(points), *_unlike_the_paper(samples)]

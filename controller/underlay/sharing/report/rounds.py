@@ -5,14 +5,15 @@ from typing import Any
 
 from matplotlib.patches import Patch
 
-from underlay.sharing.analysis.levels import mean_power_db
 from underlay.intervals import percent_of
 from underlay.report.canvas import COLOURS, GREY, MARKERS, Plot
 from underlay.report.runs import Sample, grouped, one_per_point
 from underlay.report.sweeps import mark_of
 from underlay.report.wording import capitalised
+from underlay.sharing.analysis.levels import mean_power_db
 from underlay.sharing.columns import PrimaryRecord, TimelineStep
 from underlay.sharing.report.stages import Stage, delivery_of, stages
+from underlay.sharing.report.verdicts import has_primary
 
 _STAGES: dict[Stage, tuple[str, int]] = {
     "alone": ("alone", 2),
@@ -47,7 +48,9 @@ def timeline_plots(sample: Sample) -> Iterator[Plot]:
         return
     caption = "The secondary overhears, computes its null, then sends while the primary does."
     is_planned = sample.row.access == "planned"
-    if not is_planned:
+    if not has_primary(sample):
+        caption = "With no primary, there is nothing to overhear or to null."
+    elif not is_planned:
         caption = "The bursts as they happened. The primary's come at random times."
     height_in = max(1.7, _ROLE_HEIGHT_IN * len(roles))
     plot = Plot("Timeline of a shared round", "Time (ms)", "", caption, height_in)

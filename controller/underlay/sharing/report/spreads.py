@@ -39,6 +39,8 @@ def published_for(samples: Sequence[Sample]) -> dict[str, Spread]:
     networks = {sample.level(keys) for sample in samples}
     if len(networks) != 1 or any(sample.row.primary not in ("lte", "cdma") for sample in samples):
         return {}
+    if any(sample.setting("primary.nodes") not in (None, 2) for sample in samples):
+        return {}
     primary, secondary, *rest = networks.pop()
     if rest != list(_AS_IN_THE_PAPER.values()) or (primary, secondary) not in PUBLISHED:
         return {}

@@ -400,6 +400,7 @@ class LeakBudget(_message.Message):
     MARGIN_DB_FIELD_NUMBER: _builtins.int
     SATURATION_DBFS_FIELD_NUMBER: _builtins.int
     CARRIER_LEAK_DBFS_FIELD_NUMBER: _builtins.int
+    CALIBRATION_ERROR_FIELD_NUMBER: _builtins.int
     limit_db: _builtins.float
     """The highest interference-to-noise ratio allowed at the primary."""
     primary_level_dbfs: _builtins.float
@@ -412,6 +413,8 @@ class LeakBudget(_message.Message):
     """The level at which one of the node's own amplifiers saturates."""
     carrier_leak_dbfs: _builtins.float
     """One of its mixers' carrier leak, before any cancellation."""
+    calibration_error: _builtins.float
+    """The variance of the calibration ratio's relative error, where it was measured."""
     def __init__(
         self,
         *,
@@ -421,10 +424,11 @@ class LeakBudget(_message.Message):
         margin_db: _builtins.float = ...,
         saturation_dbfs: _builtins.float = ...,
         carrier_leak_dbfs: _builtins.float = ...,
+        calibration_error: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["carrier_leak_dbfs", b"carrier_leak_dbfs", "limit_db", b"limit_db", "margin_db", b"margin_db", "primary_level_dbfs", b"primary_level_dbfs", "primary_noise_db", b"primary_noise_db", "saturation_dbfs", b"saturation_dbfs"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["calibration_error", b"calibration_error", "carrier_leak_dbfs", b"carrier_leak_dbfs", "limit_db", b"limit_db", "margin_db", b"margin_db", "primary_level_dbfs", b"primary_level_dbfs", "primary_noise_db", b"primary_noise_db", "saturation_dbfs", b"saturation_dbfs"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -28,9 +28,9 @@ class Paths:
         return np.tensordot(np.exp(-2j * np.pi * np.outer(frequencies, self.delays)), self.gains, 1)
 
 
-def hear(rng, sent, response, snr_db, lead=700, tail=400, offset=0.0, clock_ppm=0.0, flaws=True):
+def hear(rng, sent, response, snr_db, lead=700, tail=400, offset=0.0, clock_ppm=0.0, impaired=True):
     """`sent` through `response(frequencies)`. The SNR is on arrival; `offset` is in cycles per sample."""
-    if flaws:
+    if impaired:
         sent = sent + 0.01 * sent.conj() + 0.01
     count = lead + sent.shape[1] + tail
     spectrum = fft.fft(np.pad(sent, ((0, 0), (lead, tail))), fft.next_fast_len(count))
@@ -44,7 +44,7 @@ def hear(rng, sent, response, snr_db, lead=700, tail=400, offset=0.0, clock_ppm=
             heard = heard + fft.ifft(spectrum)[:, :count] * drift**order
     level = np.sqrt(np.sum(np.abs(heard) ** 2) / (len(heard) * sent.shape[1]))
     heard = heard * np.exp(2j * np.pi * offset * time)
-    if flaws:
+    if impaired:
         wander = fft.ifft(gaussian(rng, *spectrum.shape) / (1 + 1j * frequencies / 0.01)).real[:, :count]
         heard = heard * np.exp(0.01j * wander / wander.std())
         heard = heard + 0.01j * heard.conj() + 0.3 * level

@@ -10,6 +10,7 @@ from tests.phy import scenes
 from tests.phy.scenes import amplitude, good_psdus, noisy, random_packet, shifted, train
 from underlay_phy import decode
 from underlay_phy.receivers import RECEIVERS
+from underlay_phy.receivers.detection import find_preambles
 from underlay_phy.wifi import RATES_MBPS, encode, ofdm
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -200,3 +201,10 @@ def test_the_impairments_of_real_receivers_under_interference(rng, impair):
     packets = [random_packet(rng, 400, 12) for _ in range(6)]
     heard = scenes.interfered(rng, train(packets), 2, 1, -10)
     assert good_psdus(decode(impair(rng, heard))) == psdus(packets)
+
+
+def test_real_traffic_raises_no_false_preamble(data_dir):
+    # One that passes for a SIGNAL field costs as much as a hundred short frames.
+    once = np.fromfile(data_dir / "frames" / "conducted-24.sigmf-data", "<i2").astype(np.float32)
+    samples = np.tile(once.view(np.complex64), (1, 8))
+    assert len(find_preambles(samples)) == len(good_psdus(decode(samples))) == 8 * 19

@@ -34,6 +34,7 @@ _HOP = 1024
 _SPAN = _HOP + PREAMBLE + 2 * REACH
 _STRETCH, _JUMP = 128, 10.0  # a level jumps if the power differs this much between stretches of a block
 _EARLY_LOBE = 0.6  # the most that a frame's match reaches one long symbol before its start
+_BURIED = 0.5  # one antenna cannot read a frame whose match is this share of an overlapping preamble's
 _SAME_OFFSET = 5e-4  # cycles per sample
 
 
@@ -77,7 +78,7 @@ def find_preambles(samples: Complex) -> Real:
         if whiten:
             _whiten(samples, first, block)
             count = _search(block, repetition.period_products(block), first, True, found, count)
-    return _distinct(found, count)
+    return _distinct(found, count, len(samples))
 
 
 @inner_kernel
@@ -149,7 +150,7 @@ def _search(block: Real, products: Real, origin: int, whitened: bool, found: Rea
 
 
 @inner_kernel
-def _distinct(found: Real, count: int) -> Real:
+def _distinct(found: Real, count: int, antennas: int) -> Real:
     """The table's rows in order, without repeats and side lobes."""
     order = lanes.empty(count, np.int64)
     for row in range(count):  # an insertion sort, since they are nearly in order
@@ -168,6 +169,7 @@ def _distinct(found: Real, count: int) -> Real:
             outdone |= abs(ahead) < CLOSEST and (ratio < 1 or (ratio == 1 and other < place))
             outdone |= abs(ahead - LONG_PERIOD) < CLOSEST and ratio < _EARLY_LOBE and same_sender
             outdone |= abs(ahead + LONG_PERIOD) < CLOSEST and ratio < WEAKEST_SHARE
+            outdone |= abs(ahead) < PREAMBLE and ratio < _BURIED and antennas == 1
         if not outdone:
             for column in range(found.shape[1]):
                 kept[length, column] = found[row, column]

@@ -27,8 +27,6 @@ def read_all(samples: Complex, preambles: Real, read: Reader, settings: Any) -> 
     frames: list[RawFrame] = []
     for index in range(len(preambles)):
         preamble, history = preamble_at(preambles, index), HISTORY
-        if len(samples) == 1 and len(frames) and _is_buried(preamble, frames[-1]):
-            continue
         for earlier in range(max(len(frames) - _OVERLAPPING, 0), len(frames)):
             gap = preamble.start - frames[earlier].end - _RINGING
             if gap > -2 * _RINGING:
@@ -41,12 +39,6 @@ def read_all(samples: Complex, preambles: Real, read: Reader, settings: Any) -> 
         else:
             frames.append(frame)
     return frames
-
-
-@inline
-def _is_buried(preamble: Preamble, frame: RawFrame) -> bool:
-    """Does it lie under a frame that was read correctly? One antenna cannot separate the two."""
-    return frame.fcs_ok and frame.start + _RINGING < preamble.start < frame.end - PREAMBLE
 
 
 @inline

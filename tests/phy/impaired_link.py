@@ -1,4 +1,4 @@
-"""A link between two flawed radios, whose true response is known at every frequency."""
+"""A link between two impaired radios, whose true response is known at every frequency."""
 
 from dataclasses import dataclass
 

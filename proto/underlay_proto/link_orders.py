@@ -45,6 +45,8 @@ class StationOrder(_Order):
     leak_limit_db: float = 0
     assumed_primary_power_dbm: float = 15
     assumed_primary_noise_db: float = 0
+    assumed_saturation_dbm: float = 22
+    assumed_carrier_leak_dbfs: float = -60
     leak_margin_db: float = 3
     calibration_interval_s: float = Field(default=10, gt=0)
     calibration_backoff_db: float = Field(default=30, ge=0)

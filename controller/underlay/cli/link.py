@@ -2,7 +2,6 @@
 
 import sys
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -26,10 +25,7 @@ def link(
         float | None, typer.Option(metavar="SECONDS", help="Stop after this much air time.")
     ] = None,
     testbed: options.TestbedFile = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="A new folder for the results. By default, one in results/."),
-    ] = None,
+    out: options.OutFolder = None,
     seed: options.Seed = None,
     locations: options.Locations = None,
     overrides: options.Overrides = None,
@@ -37,6 +33,8 @@ def link(
     wait: options.Wait = False,
     take_over: options.TakeOver = False,
     in_process: Annotated[bool, typer.Option("--in-process", hidden=True)] = True,
+    live: options.Live = False,
+    live_port: options.LivePort = None,
 ) -> None:
     """Run the live link at the experiment's first point, until Ctrl-C.
 
@@ -47,6 +45,7 @@ def link(
     from underlay.link.console import Console
     from underlay.link.ports import tun_ports, udp_ports
     from underlay.link.settings import LinkSettings
+    from underlay.live import watched
     from underlay.running.interrupts import InterruptedRunError
     from underlay.running.run import RunOptions, start_run
     from underlay_proto.limits import MAX_PLUGIN_STEP_S
@@ -68,11 +67,12 @@ def link(
     with ExitStack() as held:
         ends = udp_ports(udp) if udp is not None else tun_ports(tun) if tun is not None else None
         ports = held.enter_context(ends) if ends else None
-        display = held.enter_context(LinkDisplay())
+        display = held.enter_context(LinkDisplay(with_bar=False))
+        observer = held.enter_context(watched(display, options.page_port(live, live_port)))
         held.enter_context(Console(ports, duration, display.say).attached())
         run_options = RunOptions(None, wait, take_over, in_process=True)
         try:
-            start_run(job, out, ["underlay", *sys.argv[1:]], run_options, display)
+            start_run(job, out, ["underlay", *sys.argv[1:]], run_options, observer)
         except InterruptedRunError:
             # That is how a link ends, provided that it had started.
             if not display.has_row:

@@ -22,8 +22,6 @@ class LinkDisplay(ProgressDisplay):
 
     def started(self, folder: ResultsFolder, done: int) -> None:
         self.folder = folder
-        # One point of unknown length has no progress, and a bar would hide what the user types.
-        self._bar.disable = True
         super().started(folder, done)
 
     def measured(self, entry: Entry) -> None:

@@ -2,15 +2,17 @@
 
 import itertools
 import time
+from collections import deque
 
 from underlay.link.console import MOVE_HELP, Console
 from underlay.link.ports import Port
-from underlay.link.scoreboard import Scoreboard
+from underlay.link.scoreboard import PRIMARIES, Scoreboard
 from underlay.link.settings import LinkSettings
 from underlay.procedures import PluginHandle, Point
 from underlay_proto.link_messages import figures_in, packets_in, packets_message
 
 _PUBLISH_EVERY_S, _CHECKPOINT_EVERY_S = 0.2, 1.0
+_PACE_READINGS = 25
 _MOST_READS, _MOST_BYTES = 2000, 2**19
 
 
@@ -29,7 +31,9 @@ class Attendant:
         self._planned_move = self._settings.measure.move
         self._refused = 0
         self._began_s: float | None = None
-        self._published_s = self._kept_s = self._shown_air_s = 0.0
+        self._published_s = self._kept_s = 0.0
+        self._paces: deque[tuple[float, float]] = deque(maxlen=_PACE_READINGS)
+        """The clock's time and the air's, at the latest publications."""
 
     def __call__(self) -> None:
         now_s = time.monotonic()
@@ -39,17 +43,18 @@ class Attendant:
                 self._console.say(f"The link is up. Ctrl-C stops it. {MOVE_HELP * self._can_move}".strip())
         is_due = now_s >= self._published_s + _PUBLISH_EVERY_S
         for role, step in self._steps.items():
-            if self._point.stopping:
+            # The primary goes last, so that the stations never find it gone.
+            if self._point.stopping and (role not in PRIMARIES or self._board.stations_ended):
                 self._take(role, step.finish())
             elif port := self._ports.get(role):
                 self._carry(role, port)
-            elif is_due or self._planned_move:
+            elif is_due or self._planned_move or self._point.stopping:
                 self._take(role, step.exchange()[1])
         self._board.dropped = self._refused + sum(port.overflowed for port in self._ports.values())
         self._move_antennas()
         if is_due:
             self._published_s = now_s
-            self._publish(now_s - self._began_s)
+            self._publish(now_s)
         if self._board.air_s and now_s >= self._kept_s + _CHECKPOINT_EVERY_S:
             # Less often as the link goes on, so that the journal of a long run stays small.
             self._kept_s = now_s + min((now_s - self._began_s) / 100, 60)
@@ -88,16 +93,19 @@ class Attendant:
                 nodes = ", ".join(f"{name} has {count}" for name, count in self._settings.antennas.items())
                 self._console.say(f"There is no such antenna. They count from 0, and {nodes}.")
 
-    def _publish(self, wall_s: float) -> None:
-        if (air_s := self._board.air_s) > self._shown_air_s:
-            self._shown_air_s = air_s
-            self._point.publish(
-                self._board.live()
-                | {
-                    "duration_s": self._console.duration_s
-                    if self._console
-                    else self._settings.measure.duration_s,
-                    "slowdown": wall_s / air_s if self._point.emulated else None,
-                    "sample_rate_hz": self._settings.secondary.sample_rate_hz,
-                }
-            )
+    def _publish(self, now_s: float) -> None:
+        air_s, (earlier_s, earlier_air_s) = self._board.air_s, self._paces[0] if self._paces else (0, 0)
+        if air_s <= (self._paces[-1][1] if self._paces else 0):
+            return
+        slowdown = (now_s - earlier_s) / (air_s - earlier_air_s) if self._paces else None
+        self._paces.append((now_s, air_s))
+        duration_s = self._console.duration_s if self._console else self._settings.measure.duration_s
+        self._point.publish(
+            self._board.live()
+            | {
+                "point": self._point.index,
+                "duration_s": duration_s,
+                "slowdown": slowdown if self._point.emulated else None,
+                "sample_rate_hz": self._settings.secondary.sample_rate_hz,
+            }
+        )

@@ -13,7 +13,9 @@ _EVM_DOUBT_DB = 6.0
 _CHANCE = 0.025
 
 
-def judge(row: Mapping[str, Any], leak_limit_db: float, secondary_sent: bool) -> tuple[str, str]:
+def judge(
+    row: Mapping[str, Any], leak_limit_db: float, secondary_sent: bool, primary_missed_turns: int
+) -> tuple[str, str]:
     """The value of `primary_harm`, and a clause that can follow "because". The gravest finding decides."""
     if not secondary_sent:
         return "untested", "the secondary sent nothing"
@@ -28,6 +30,8 @@ def judge(row: Mapping[str, Any], leak_limit_db: float, secondary_sent: bool) ->
         return "unsure", "the primary delivered nothing even alone, or was not scored"
     if pdr_alone - pdr > TOLERATED_PDR_FALL:
         fell = f"the primary's PDR fell by {100 * (pdr_alone - pdr):.0f} points"
+        if primary_missed_turns:
+            return "unsure", f"{fell}, but its own hosts or radios missed turns"
         return ("yes", fell) if _is_beyond_chance(row) else ("unsure", f"{fell}, which chance could explain")
     if inr_db is None:
         return "unsure", "the INR at the primary was not measured"

@@ -22,7 +22,7 @@ _TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
 
 
 class Port(ABC):
-    """One end of the link, as programs on the controller see it. No call waits."""
+    """One station of the link, as programs on the controller see it. No call waits."""
 
     queue_bytes: int
     """How long a queue suits its traffic."""
@@ -76,7 +76,7 @@ class _TunPort(Port):
         self._descriptor = descriptor
 
     def read(self) -> bytes | None:
-        # An interface that has gone with its namespace is just an end with nothing to send.
+        # An interface that has gone with its namespace simply has nothing to send.
         with suppress(OSError):
             return os.read(self._descriptor, MAX_PACKET_BYTES)
         return None
@@ -87,7 +87,7 @@ class _TunPort(Port):
 
 @contextmanager
 def udp_ports(text: str) -> Iterator[tuple[Port, Port]]:
-    """The ends at su1 and su2, from `IN:OUT`. Replies from OUT go back to the last sender to IN."""
+    """The ports at su1 and su2, from `IN:OUT`. Replies from OUT go back to the last sender to IN."""
     match = re.fullmatch(r"\s*([0-9]{1,5})\s*:\s*([0-9]{1,5})\s*", text)
     inward, outward = map(int, match.groups()) if match else (0, 0)
     if not (0 < inward < 2**16 and 0 < outward < 2**16):
@@ -110,7 +110,7 @@ def udp_ports(text: str) -> Iterator[tuple[Port, Port]]:
 
 @contextmanager
 def tun_ports(text: str) -> Iterator[tuple[Port, Port]]:
-    """The ends at su1 and su2, from `NAME:NAME`. An interface that is made here goes when this ends."""
+    """The ports at su1 and su2, from `NAME:NAME`. An interface that is made here goes when this ends."""
     match = re.fullmatch(r"([A-Za-z0-9][\w.-]{0,14}):([A-Za-z0-9][\w.-]{0,14})", text.strip(), re.ASCII)
     if not match or match[1] == match[2]:
         raise InputError(

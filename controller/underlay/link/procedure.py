@@ -7,9 +7,11 @@ from typing import Any
 from underlay.link.attendant import Attendant
 from underlay.link.columns import COLUMNS
 from underlay.link.console import Console
+from underlay.link.report import LinkReport
 from underlay.link.scoreboard import PRIMARIES, Scoreboard
 from underlay.link.settings import LinkSettings
 from underlay.procedures import Cast, PluginHandle, Point, Round
+from underlay_proto.agent_settings import calibrates_internally
 from underlay_proto.limits import MAX_PLUGIN_STEP_S
 from underlay_proto.link_orders import PrimaryOrder, StationOrder
 
@@ -23,6 +25,7 @@ class Link:
 
     Options = LinkSettings
     columns = COLUMNS
+    report = LinkReport()
 
     def roles(self, options: LinkSettings) -> dict[str, int]:
         return options.antennas
@@ -39,6 +42,13 @@ class Link:
             yield "measure.move", "only the emulator can move an antenna; remove it, and move one by hand"
         secondary = options.secondary
         for role in sorted(cast.antennas.keys() - set(PRIMARIES)):
+            if not calibrates_internally(cast.radio(role)):
+                cause = f"{cast.nodes[role]} cannot receive on one antenna while it sends on another"
+                remedy = "use another radio, or the procedure `sharing`"
+                yield (
+                    "",
+                    f"{cast.source}: {cause}, which the link's calibration needs; {remedy}",
+                )
             if fault := cast.power_fault(role, secondary.max_power_dbm):
                 yield "secondary.max_power_dbm", fault
             if fault := cast.band_fault(role, options.frequency_hz, secondary.sample_rate_hz):
@@ -77,7 +87,7 @@ class Link:
         yield shared
         for role, step in steps.items():
             board.note(role, step.result)
-        point.detail = {"cpu_shares": board.cpu_shares, "link_wall_s": time.monotonic() - began_s}
+        point.detail = board.cpu_figures() | {"link_wall_s": time.monotonic() - began_s}
         return board.row()
 
 
@@ -109,7 +119,7 @@ def _station(point: Point, planned: Round, role: str, duration_s: float, link_id
         "first_turn": _FIRST_TURN[role],
         "link_id": link_id,
         "power_control": bool(secondary.power_control),
-        **secondary.plugin_keywords,
+        **secondary.typed_options,
     }
     if ports:
         order["queue_bytes"] = ports[0].queue_bytes

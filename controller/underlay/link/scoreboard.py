@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from typing import Any
 
 from underlay.link.columns import COLUMNS
@@ -42,17 +43,24 @@ class Scoreboard:
     def air_s(self) -> float:
         return max(self._latest[role].get("air_s", 0.0) for role in self._recent)
 
+    @property
+    def stations_ended(self) -> bool:
+        return all(self._latest[role].get("ended") for role in self._recent)
+
     def disturbing_power(self, role: str) -> float | None:
         """The power in a primary node's guard periods from which a turn's INR counts as harm."""
         alone, inr = self._alone[role], 10 ** ((self._limit_db + TOLERATED_EXCESS_DB) / 10)
         return alone["mean_noise"] and alone["mean_power"] + inr * alone["mean_noise"]
 
-    @property
-    def cpu_shares(self) -> dict[str, float | None]:
-        """Each node's CPU time over the air time."""
+    def cpu_figures(self) -> Figures:
+        """Each node's CPU time over the air time, and the share of a turn that making a burst took."""
+        latest = self._latest
         return {
-            role: _share(figures.get("cpu_s", 0), figures.get("air_s", 0))
-            for role, figures in self._latest.items()
+            "cpu_shares": {role: _share(each["cpu_s"], each["air_s"]) for role, each in latest.items()},
+            "deadline_shares": {
+                role: _share(2 * latest[role]["sending_cpu_s"], latest[role]["air_s"])
+                for role in self._recent
+            },
         }
 
     def note(self, role: str, figures: Figures) -> None:
@@ -86,11 +94,16 @@ class Scoreboard:
     def row(self) -> Figures:
         row = self._secondary() | self._packets() | self._primary()
         sent = any(self._total(key) for key in ("bursts", "calibrations"))
-        row["primary_harm"], row["primary_harm_reason"] = judge(row, self._limit_db, sent)
+        row["primary_harm"], row["primary_harm_reason"] = judge(
+            row, self._limit_db, sent, self._missed_turns(PRIMARIES)
+        )
         return {key: round(row[key], 4) if isinstance(row[key], float) else row[key] for key in COLUMNS}
 
     def _total(self, key: str) -> Any:
         return sum(self._latest[role].get(key, 0) for role in self._recent)
+
+    def _missed_turns(self, roles: Iterable[str]) -> int:
+        return sum(self._latest[role].get(key, 0) for role in roles for key in ("late_turns", "radio_faults"))
 
     def _packets(self) -> Figures:
         return {
@@ -115,9 +128,7 @@ class Scoreboard:
             "packets_misdelivered": self._total("packets_misdelivered"),
             "calibration_share": _share(self._total("calibration_s"), air_s),
             "silent_turns": self._total("silent_turns"),
-            "missed_turns": sum(
-                each.get("late_turns", 0) + each.get("radio_faults", 0) for each in self._latest.values()
-            ),
+            "missed_turns": self._missed_turns(self._latest),
             "remarks": self._remarks(),
         }
 

@@ -103,6 +103,10 @@ class LinkSecondarySettings(Settings):
     """The primary's power, as blind power control takes it. Too high a value raises the leak."""
     assumed_primary_noise_db: Decibels = Field(default=0, ge=-40, le=40)
     """The primary's noise density over the node's own, as blind power control takes it."""
+    assumed_saturation_dbm: Decibels = Field(default=22, ge=-40, le=60)
+    """Where each of the station's amplifiers saturates, as blind power control takes it."""
+    assumed_carrier_leak_dbfs: Decibels = Field(default=-60, ge=-150, le=0)
+    """Each of its mixers' carrier leak before cancellation, as blind power control takes it."""
     leak_margin_db: Decibels = Field(default=3, ge=0, le=40)
     """How far under the limit blind power control aims."""
     overhear_samples: Count = Field(default=4096, ge=2048, le=2**16)
@@ -121,7 +125,7 @@ class LinkSecondarySettings(Settings):
         return self
 
     @property
-    def plugin_keywords(self) -> dict[str, dict[str, Any]]:
+    def typed_options(self) -> dict[str, dict[str, Any]]:
         """`precoder_options` and `receiver_options`, spelt as the constructors spell them."""
         return {
             "precoder_options": plugin_keywords(PRECODERS.class_of(self.precoder), self.precoder_options),

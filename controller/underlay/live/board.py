@@ -58,7 +58,7 @@ def _symbols(parts: Any) -> list[float]:
 
 @dataclass
 class Board:
-    """What `docs/report.md` says of the names and shapes holds here. Whatever fits none is ignored."""
+    """What `docs/link.md` says of the names and shapes holds here. Whatever fits none is ignored."""
 
     joined: bool
     """Whether the samples follow each other in time, and so make lines."""

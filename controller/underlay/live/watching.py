@@ -11,7 +11,7 @@ from underlay.results.model import Entry
 from underlay.running.run import Observer
 
 # The page asks more often than this.
-_LAST_LOOK_S = 1.0
+_LAST_READ_S = 1.0
 
 
 class _Watcher(Observer):
@@ -31,7 +31,7 @@ class _Watcher(Observer):
 
     def published(self, figures: dict[str, Any]) -> None:
         self._state.add_published(figures)
-        getattr(self._inner, "published", id)(figures)
+        self._inner.published(figures)
 
     def say(self, text: str) -> None:
         self._inner.say(text)
@@ -56,4 +56,4 @@ def watched(observer: Observer, port: int | None) -> Iterator[Observer]:
             state.end(ending)
             if server.was_read.is_set():
                 server.was_read.clear()
-                server.was_read.wait(_LAST_LOOK_S)
+                server.was_read.wait(_LAST_READ_S)

@@ -68,7 +68,7 @@ class Mac:
                 self.frames_lost += sum(not arrived for _, arrived in settled)
                 self.rates.update(content.evm_db, settled)
         self._next_turn = turn + 1
-        self.evm_db = effective_evm_db(max(good, key=lambda frame: len(frame.psdu))) if good else None
+        self.evm_db = effective_evm_db(good) if good else None
         return packets
 
     def _encode(self, content: Segment | Feedback, rate_mbps: int) -> Packet:

@@ -13,7 +13,7 @@ from underlay_phy.null_ageing import null_decay
 from underlay_phy.power_control import Assumptions, LeakForecast, predict_leak
 from underlay_proto.link_orders import StationOrder
 
-_NOISE_READINGS = 16
+_NOISE_READINGS, _FIRST_READINGS, _CYCLES_PER_READING = 16, 4, 8
 _PROBE_SAMPLES = 512
 
 
@@ -21,9 +21,11 @@ class PowerControl:
     def __init__(self, order: StationOrder, sample_rate_hz: float, full_scale_dbm: float) -> None:
         self._order, self._sample_rate_hz, self._full_scale_dbm = order, sample_rate_hz, full_scale_dbm
         self._assumptions = Assumptions(
-            order.assumed_primary_power_dbm - full_scale_dbm,
-            order.assumed_primary_noise_db,
-            order.leak_margin_db,
+            primary_level_dbfs=order.assumed_primary_power_dbm - full_scale_dbm,
+            primary_noise_db=order.assumed_primary_noise_db,
+            margin_db=order.leak_margin_db,
+            saturation_dbfs=order.assumed_saturation_dbm - full_scale_dbm,
+            carrier_leak_dbfs=order.assumed_carrier_leak_dbfs,
         )
         self._overheard: deque[tuple[float, Samples]] = deque(maxlen=2)
         self._noise: deque[float] = deque(maxlen=_NOISE_READINGS)
@@ -34,7 +36,7 @@ class PowerControl:
         self._overheard.append((at_s, samples))
         self._cycles += 1
         # The node's own noise hardly changes, so once it is known it is only checked now and then.
-        if len(self._noise) < _NOISE_READINGS or not self._cycles % _NOISE_READINGS:
+        if len(self._noise) < _FIRST_READINGS or not self._cycles % _CYCLES_PER_READING:
             self._noise.append(noise_power(samples))
 
     def probe_plan(self, calibration: SelfCalibration) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""The step `link_primary`: one end of a primary link that sends in turns, and scores what it receives.
+"""The step `link_primary`: a primary node, which sends in turns and scores what it receives.
 
 It knows nothing of the secondary, and tells it nothing. A turn is four bursts with a guard period between
 them, as in TDD. There its receiver hears only noise and interference, and so can tell the INR of the very
@@ -91,9 +91,10 @@ class PrimaryStation:
                     if isinstance(work, PendingBurst):
                         work.wait()
                     else:
-                        bursts = self._turn(done, radio.antennas).bursts
-                        self._score(work.samples, bursts[done // 2 % len(bursts)], radio)
-                        latest = self._sense(work.samples, bursts, radio)
+                        heard, bursts = work.samples, self._turn(done, radio.antennas).bursts
+                        turns.note_reception()
+                        self._score(heard, bursts[done // 2 % len(bursts)], radio)
+                        latest = self._sense(heard, bursts, radio)
                         radio.post(figures_message(self._figures(turns, air_s) | latest))
         return self._figures(turns, air_s)
 

@@ -26,7 +26,7 @@ class _Slot(NamedTuple):
 
 
 class Prober:
-    """Spends the start of a sending turn on calibration, whenever its error is above the aim."""
+    """Spends the start of a sending turn on calibration, whenever that is worth its air time."""
 
     def __init__(self, radio: StepRadio, full_scale_dbm: float, gap_s: float, interval_s: float) -> None:
         self.calibration = SelfCalibration(radio.antennas, interval_s)
@@ -34,14 +34,19 @@ class Prober:
         self.air_s = 0.0
         self._radio, self._full_scale_dbm, self._gap_s = radio, full_scale_dbm, gap_s
         self._slots: list[_Slot] = []
-        self._amplitude = 0.0
+        self._interval_s, self._probed_s, self._amplitude = interval_s, 0.0, 0.0
 
-    @property
-    def wanted_share(self) -> float:
-        """Of the next sending turn."""
+    def wanted_share(self, at_s: float, has_power_to_spare: bool) -> float:
+        """How much of the sending turn that starts then to spend on probes.
+
+        Power control lowers the power by what the calibration's error would leak. While that costs no rate,
+        one short probe in each interval is enough to notice a drift.
+        """
         variance = self.calibration.variance
         if math.isinf(variance):
             return 1
+        if has_power_to_spare:
+            return _LEAST_SHARE if at_s >= self._probed_s + self._interval_s else 0
         # A poor calibration costs power in every burst, so the worse it is, the sooner it is mended.
         excess = variance / AIMED_VARIANCE - 1
         return min(max(excess, 1) * _LEAST_SHARE, _MOST_SHARE) if excess > 0 else 0
@@ -54,6 +59,7 @@ class Prober:
         probe_s = count / radio.sample_rate_hz
         self._amplitude = 10 ** ((power_dbm - self._full_scale_dbm) / 20)
         self.probes += 1
+        self._probed_s = at_s
         for antenna, carrier in enumerate(self.calibration.carrier):
             heard = radio.capture(at_s, probe_s, [0] if antenna else range(1, radio.antennas))
             samples = probe(count)[None] - carrier / np.float32(self._amplitude)

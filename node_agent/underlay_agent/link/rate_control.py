@@ -1,5 +1,7 @@
 """Choose the 802.11 rate from the EVM that the peer reports, corrected by the frames that it loses."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from underlay_agent.link.arq import SentSpan
@@ -13,18 +15,24 @@ _AIMED_LOSS = 0.03
 _STEP_DB = 2.0  # of the margin, for a turn in which every frame is lost
 _MARGINS_DB = (-1.0, 10.0)
 _PATIENCE_CYCLES = 4
+_SPARE_DB = 1.0
 
 
-def effective_evm_db(frame: Frame) -> float:
-    """The mean over the subcarriers of their EVM in dB, for a frame whose FCS holds.
+def effective_evm_db(frames: Sequence[Frame]) -> float:
+    """The mean over the subcarriers of their EVM in dB, for one turn's frames whose FCS holds.
 
-    A few faded subcarriers set the plain EVM, although the code bridges them.
+    A few faded subcarriers set the plain EVM, although the code bridges them. How much they add to it is
+    measured on the longest frame alone.
     """
-    sent = encode(frame.psdu, frame.rate_mbps).data_symbols
-    if frame.symbols.shape != sent.shape:
-        return frame.evm_db
-    errors = np.mean(np.abs(frame.symbols - sent) ** 2, axis=0)
-    return float(np.mean(10 * np.log10(errors + 1e-9)))
+    plain_db = float(
+        np.average([each.evm_db for each in frames], weights=[len(each.psdu) for each in frames])
+    )
+    longest = max(frames, key=lambda frame: len(frame.psdu))
+    sent = encode(longest.psdu, longest.rate_mbps).data_symbols
+    if longest.symbols.shape != sent.shape:
+        return plain_db
+    errors = np.mean(np.abs(longest.symbols - sent) ** 2, axis=0) + 1e-9
+    return plain_db + float(np.mean(10 * np.log10(errors / errors.mean())))
 
 
 class RateControl:
@@ -50,6 +58,13 @@ class RateControl:
     @property
     def control_mbps(self) -> int:
         return _CONTROL_MBPS if self.data_mbps >= 2 * _CONTROL_MBPS else _LOWEST_MBPS
+
+    @property
+    def has_power_to_spare(self) -> bool:
+        """Whether the highest rate arrives with room, so that more power would deliver no more."""
+        if self._evm_db is None or self._unheard_cycles > _PATIENCE_CYCLES:
+            return False
+        return self._evm_db + self._margin_db + _SPARE_DB <= min(_NEEDED_EVM_DB.values())
 
     def note_cycle(self) -> None:
         """Call once for each burst sent. With no report on several in a row, the rate is the lowest."""

@@ -1,4 +1,4 @@
-"""The step `link`: one end of the secondary link.
+"""The step `link`: one station of the secondary link.
 
     listening turn:  | overhear | receive the peer's burst through the primary's signal |
     sending turn:    | silent   | calibrate, if due | control frame | data frames ...   |
@@ -21,8 +21,8 @@ from underlay_agent.link.turns import Turns
 from underlay_agent.plugins import PendingBurst, PendingCapture, StepRadio
 from underlay_agent.radios.base import Samples
 from underlay_phy import NoNullError, decode
-from underlay_phy.precoders import PRECODERS, Beam, Knowledge
-from underlay_phy.receivers import RECEIVERS, Frame
+from underlay_phy.precoders import PRECODERS, Beam, Knowledge, Precoder
+from underlay_phy.receivers import RECEIVERS, Frame, Receiver
 from underlay_phy.spectrum import power_spectrum
 from underlay_proto.link_messages import figures_message
 from underlay_proto.link_orders import StationOrder
@@ -40,19 +40,22 @@ class Station:
     """Its keywords are those of `StationOrder`."""
 
     def __init__(self, **order: Any) -> None:
-        self._order = StationOrder(**order)
+        self._order = own = StationOrder(**order)
+        self._precoder = PRECODERS.build(own.precoder, own.precoder_options)
+        # A frame that is lost is sent again, which costs less than the time to fit it again and again.
+        hurried = {"max_refits": 1} if own.receiver == "wideband" else {}
+        self._receiver = RECEIVERS.build(own.receiver, hurried | own.receiver_options)
 
     def run(self, radio: StepRadio) -> dict[str, Any]:
-        return _Running(self._order, radio).run()
+        return _Running(self._order, self._precoder, self._receiver, radio).run()
 
 
 class _Running:
-    def __init__(self, order: StationOrder, radio: StepRadio) -> None:
+    def __init__(self, order: StationOrder, precoder: Precoder, receiver: Receiver, radio: StepRadio) -> None:
         if radio.full_scale_dbm is None:
             raise ValueError("a station transmits; give `run_step` a power_dbm")
         self._order, self._radio, self._full_scale_dbm = order, radio, radio.full_scale_dbm
-        self._precoder = PRECODERS.build(order.precoder, order.precoder_options)
-        self._receiver = RECEIVERS.build(order.receiver, order.receiver_options)
+        self._precoder, self._receiver = precoder, receiver
         self._turns = Turns(radio, order.turn_s)
         self._gap_s = radio.min_gap_s + 2e-6
         self._overhear_s = order.overhear_samples / radio.sample_rate_hz
@@ -63,7 +66,7 @@ class _Running:
         self._receiver_dc = np.zeros((radio.antennas, 1), np.complex64)
         self._burst: PendingBurst | None = None
         self._power_dbm: float | None = None
-        self._energy_mw = 0.0
+        self._energy_mw = self._sending_cpu_s = 0.0
         self._bursts = self._silent_turns = 0
         self._silent_because = ""
         self._shown_s = 0.0
@@ -76,8 +79,10 @@ class _Running:
         air_s = 0.0
         while turn < turns.count and not radio.finishing:
             if listening and turn + 1 < turns.count:
+                began_cpu_s = turns.cpu_s
                 with turns.surviving_faults():
                     self._send(turn + 1, listening.overheard.samples)
+                self._sending_cpu_s += turns.cpu_s - began_cpu_s
             upcoming = self._listen(turn + 2)
             radio.promise_silence(turns.start_s(turn + 3))
             shown = {}
@@ -88,7 +93,9 @@ class _Running:
             turn, listening = turn + 2, upcoming
         self._settle()
         self._traffic.flush()
-        return self._figures(turns.start_s(turns.count) if turn >= turns.count else air_s)
+        figures = self._figures(turns.start_s(turns.count) if turn >= turns.count else air_s)
+        radio.post(figures_message(figures | {"ended": True}))
+        return figures
 
     def _listen(self, turn: int) -> _Listening | None:
         start_s = self._turns.start_s(turn) + _GUARD_S
@@ -133,7 +140,8 @@ class _Running:
                 last.wait()
 
     def _calibrate(self, at_s: float, end_s: float) -> float:
-        if not (share := self._prober.wanted_share):
+        has_power_to_spare = self._order.power_control and self._mac.rates.has_power_to_spare
+        if not (share := self._prober.wanted_share(at_s, has_power_to_spare)):
             return at_s
         power_dbm, allowed_share = self._power.probe_plan(self._prober.calibration)
         return self._prober.send(at_s, min(share, allowed_share) * (end_s - at_s), power_dbm)
@@ -168,6 +176,7 @@ class _Running:
             if not listening or not self._turns.is_ahead(self._turns.start_s(turn + 3)):
                 return {}
             samples = listening.received.samples
+            self._turns.note_reception()
             self._receiver_dc = samples.mean(axis=1, keepdims=True)
             frames = decode(samples, self._receiver)
         finally:
@@ -187,6 +196,7 @@ class _Running:
                 "rate_mbps": mac.rates.data_mbps,
                 "evm_db": mac.evm_db,
                 "power_dbm": self._power_dbm,
+                "sending_cpu_s": self._sending_cpu_s,
                 "bursts": self._bursts,
                 "energy_mw": self._energy_mw,
                 "frames_sent": mac.frames_sent,

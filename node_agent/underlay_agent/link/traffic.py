@@ -2,12 +2,20 @@
 
 import hashlib
 from collections import deque
+from functools import cache
 
 from underlay_agent.link.arq import Sender
 from underlay_agent.plugins import StepRadio
-from underlay_proto.link_messages import packets_in, packets_message
+from underlay_proto.link_messages import MAX_PACKET_BYTES, packets_in, packets_message
 
 _BATCH_BYTES = 2**16
+_POOL_BYTES, _STRIDE = 2**20, 104_729  # coprime, so that a million packets in a row all differ
+
+
+@cache
+def _pool() -> bytes:
+    """Random bytes, the same on every host, of which each made-up packet is a slice."""
+    return hashlib.shake_128().digest(_POOL_BYTES + MAX_PACKET_BYTES)
 
 
 class Traffic:
@@ -63,4 +71,5 @@ class Traffic:
         }
 
     def _numbered(self, number: int) -> bytes:
-        return hashlib.shake_128(number.to_bytes(8)).digest(self._made_up_bytes or 0)
+        start, size = number * _STRIDE % _POOL_BYTES, self._made_up_bytes or 0
+        return _pool()[start : start + size]

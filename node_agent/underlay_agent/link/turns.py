@@ -1,4 +1,4 @@
-"""The primary's turns, and how a secondary node keeps to them on a radio that can fail or run late."""
+"""The primary's turns, and how a node keeps to them on a radio that can fail or run late."""
 
 import time
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from underlay_agent.plugins import StepRadio, TransientRadioError
 
 _LEAST_LEAD_S = 1e-3
+_MOST_FAULTS_IN_A_ROW = 20
 
 
 class Turns:
@@ -22,6 +23,7 @@ class Turns:
         self.faults = 0
         self.last_fault = ""
         self._radio = radio
+        self._faults_in_a_row = 0
         self._began_cpu_s = time.thread_time()
 
     @property
@@ -41,12 +43,23 @@ class Turns:
 
     @contextmanager
     def surviving_faults(self) -> Iterator[None]:
-        """Count a late, lost or clipped burst or capture, and go on."""
+        """Count a late, lost or clipped burst or capture, and go on.
+
+        Where nothing is received between many faults, the last is raised. The round is then invalid, and the
+        controller opens and tunes the radio again, or reports the cause.
+        """
         try:
             yield
         except TransientRadioError as error:
             self.faults += 1
+            self._faults_in_a_row += 1
             self.last_fault = str(error)
+            if self._faults_in_a_row >= _MOST_FAULTS_IN_A_ROW:
+                raise
+
+    def note_reception(self) -> None:
+        """Call for each turn that was received whole."""
+        self._faults_in_a_row = 0
 
     def figures(self) -> dict[str, float | str]:
         return {

@@ -92,7 +92,7 @@ def test_directions_share_a_chart_and_what_was_not_measured_is_a_gap():
     board.add(1, {"forward_evm_db": -20, "backward_evm_db": None, "status": "silent"})
     board.add(2, {"forward_evm_db": None, "backward_evm_db": -18})
     assert charts_of(board.as_json()) == {"EVM": {"forward": [(1, -20), (2, None)], "backward": [(2, -18)]}}
-    assert board.as_json()["charts"][0]["now"] == "– / −18"
+    assert board.as_json()["charts"][0]["now"] == "– / −18.0"
 
 
 def test_of_points_that_run_at_once_one_is_followed():

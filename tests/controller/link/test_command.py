@@ -1,0 +1,89 @@
+"""`underlay link`, as a user runs it."""
+
+import random
+import re
+import signal
+import socket
+import subprocess
+from contextlib import ExitStack
+
+import pytest
+from typer.testing import CliRunner
+
+from tests.commands import Command, table
+from underlay.cli import app
+from underlay.errors import InputError
+
+FLOOD = 20_000
+
+
+def udp_socket(stack):
+    bound = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+    bound.bind(("127.0.0.1", 0))
+    bound.settimeout(200)
+    return bound
+
+
+def wait_for(command, pattern):
+    return next(match for line in command.stderr if (match := re.search(pattern, line)))
+
+
+def test_datagrams_cross_both_ways_and_a_flood_is_dropped_and_counted(tmp_path):
+    with ExitStack() as stack:
+        with ExitStack() as probing:
+            entrance = udp_socket(probing).getsockname()
+        near, far = udp_socket(stack), udp_socket(stack)
+        ports = f"{entrance[1]}:{far.getsockname()[1]}"
+        arguments = ("link", "live-link", "--locations", "2", "--udp", ports, "--out", tmp_path)
+        link = stack.enter_context(Command(*arguments, stdin=subprocess.PIPE))
+        wait_for(link, "The link is up")
+
+        sent = [random.Random(size).randbytes(size) for size in (1, 0, 1472, 30_000, 7)]
+        for datagram in sent:
+            near.sendto(datagram, entrance)
+        arrived = [far.recvfrom(2**16) for _ in sent]
+        assert [datagram for datagram, _ in arrived] == sent
+        far.sendto(b"reply", arrived[0][1])
+        assert near.recv(100) == b"reply"
+
+        print("move su9\nmove", file=link.stdin, flush=True)
+        wait_for(link, "There is no such antenna")
+        wait_for(link, "Moved antenna 1 of su1 by 10 cm")
+        for _ in range(FLOOD):
+            near.sendto(bytes(1400), entrance)
+        wait_for(link, r" 1\d{4} dropped.* times slower than the clock")
+        link.send_signal(signal.SIGINT)
+        link.finish()
+
+    assert "Packets dropped" in link.out
+    assert "Was the primary harmed?" in link.out
+    (row,) = table(tmp_path)
+    assert (row["status"], row["remarks"]) == ("ok", "")
+    # The rest were still queued, in at most 3 MiB.
+    assert (
+        FLOOD - 3 * 2**20 // 1400 <= int(row["packets_dropped"]) <= FLOOD + 6 - int(row["packets_delivered"])
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("live-link --udp 5000", "give two ports"),
+        ("live-link --udp 5000:70000", "give two ports"),
+        ("live-link --udp 5000:5000", "go round for ever"),
+        ("live-link --tun a:a", "two different names"),
+        ("live-link --tun a:b --udp 1:2", "not both"),
+        ("live-link --duration nan", "--duration: give 0.08 to"),
+        ("paper-1x2", "its procedure is sharing"),
+    ],
+)
+def test_bad_arguments_are_refused(arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        CliRunner().invoke(app, ["link", *arguments.split()], catch_exceptions=False)
+
+
+def test_a_port_that_is_taken_is_named():
+    with ExitStack() as stack:
+        port = udp_socket(stack).getsockname()[1]
+        with pytest.raises(InputError, match=f"cannot listen on 127.0.0.1:{port}"):
+            CliRunner().invoke(app, ["link", "live-link", "--udp", f"{port}:9"], catch_exceptions=False)

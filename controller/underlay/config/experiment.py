@@ -76,7 +76,9 @@ class Experiment(Settings):
     """The version of this file's format."""
     name: str = Field(default="experiment", min_length=1, max_length=200)
     """By default the file's name."""
-    description: str = Field(default="", max_length=2000)
+    description: Annotated[str, BeforeValidator(lambda given: "" if given is None else given)] = Field(
+        default="", max_length=2000
+    )
     """Shown in the report."""
     procedure: Annotated[str, one_of(PROCEDURES)] = DEFAULT_PROCEDURE
     """What to run at each point: `sharing`, `sound`, `link`, an installed one, or `FILE.py:Class`."""

@@ -108,7 +108,7 @@ def test_anchors_and_merges_work():
         ("seed:", "line 1: seed: has no value"),
         ("version: 2", "reads version 1"),
         ("locations: 3-1", "line 1: locations: must be numbers from 1"),
-        ("locations: 13", "locations: the floor plan has 12 locations"),
+        ("locations: 13", "locations: there is no location 13"),
         (
             "primary: {antennas: 2}\nsecondary:\n  antennas: 2",
             "line 3: secondary.antennas: a null needs more",

@@ -88,7 +88,7 @@ def decode(
     from underlay.recordings import decoding, formats, outputs
     from underlay.recordings.inputs.contents import Overrides
     from underlay.recordings.reader import hertz, open_recording
-    from underlay.recordings.tuning import Tuning, choose_channels, default_signal_rate
+    from underlay.recordings.selection import SignalSelection, choose_channels, default_signal_rate
 
     decoding.check_receiver(receiver)
     if datatype is None and header_bytes:
@@ -102,15 +102,15 @@ def decode(
         if signal_rate_hz is None:
             signal_rate_hz = source.signal_rate_hz or default_signal_rate(source.sample_rate_hz)
         antennas = choose_channels(source.name, source.channels, channels)
-        tuning = Tuning(source.sample_rate_hz, signal_rate_hz, antennas, offset_hz, swap_iq)
-        if fault := tuning.fault():
+        selection = SignalSelection(source.sample_rate_hz, signal_rate_hz, antennas, offset_hz, swap_iq)
+        if fault := selection.fault():
             raise InputError(f"{source.name}: {fault}")
-        locate = formats.Locator(source.timeline, float(tuning.ratio), offset_hz)
+        locate = formats.Locator(source.timeline, float(selection.ratio), offset_hz)
         sinks = []
         if pcap is not None:
             sinks.append(outputs.file_output(formats.Pcap(locate, signal_rate_hz), pcap, files))
         if json or pcap is None:
             sinks.append(outputs.standard_output((formats.JsonLines if json else formats.Table)(locate)))
-        if tally := decoding.decode_into(sinks, source, tuning, receiver, jobs):
-            for line in decoding.summary(tally, source, tuning, receiver):
+        if counts := decoding.decode_into(sinks, source, selection, receiver, jobs):
+            for line in decoding.summary(counts, source, selection, receiver):
                 outputs.tell(line)

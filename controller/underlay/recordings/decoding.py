@@ -9,10 +9,10 @@ import numpy as np
 from underlay.errors import InputError
 from underlay.recordings.inputs.contents import Piece
 from underlay.recordings.outputs import Output, progress_bar
-from underlay.recordings.reader import Source
+from underlay.recordings.reader import OpenRecording
 from underlay.recordings.scan import scan
+from underlay.recordings.selection import SignalSelection
 from underlay.recordings.suspects import Stretches, find_remedy
-from underlay.recordings.tuning import Tuning
 from underlay_phy import plugin_files
 from underlay_phy.arrays import Complex
 from underlay_phy.receivers import RECEIVERS
@@ -35,15 +35,15 @@ def check_receiver(name: str) -> None:
 
 
 @dataclass
-class Tally:
+class DecodeCounts:
     frames: int = 0
-    sound_frames: int = 0
+    good_frames: int = 0
     unreadable_samples: int = 0
     silent: bool = True
     stretches: Stretches = field(default_factory=Stretches)
 
     def inspect(self, piece: Piece, channels: tuple[int, ...]) -> None:
-        if not self.sound_frames:
+        if not self.good_frames:
             self.stretches.offer(piece)
         stored = piece.samples.ravel("K")
         # One quick pass clears nearly every piece.
@@ -55,55 +55,57 @@ class Tally:
 
 
 def decode_into(
-    outputs: list[Output], source: Source, tuning: Tuning, receiver: str, jobs: int | None
-) -> Tally | None:
+    outputs: list[Output], source: OpenRecording, selection: SignalSelection, receiver: str, jobs: int | None
+) -> DecodeCounts | None:
     """None if every output's reader went away before the end."""
-    tally = Tally()
+    counts = DecodeCounts()
 
     def pieces() -> Iterator[Complex]:
         for piece in source.pieces():
-            tally.inspect(piece, tuning.channels)
+            counts.inspect(piece, selection.channels)
             yield piece.samples
 
-    found = scan(pieces(), tuning, receiver, jobs or usable_cores())
+    found = scan(pieces(), selection, receiver, jobs or usable_cores())
     with progress_bar(source.expected_samples, outputs) as advance, closing(found):
         for frames in found:
             advance(frames, source.samples_read)
             if not any(output.wanted for output in outputs):
                 return None
-            tally.frames += len(frames)
-            tally.sound_frames += sum(frame.fcs_ok for frame in frames)
-    return tally
+            counts.frames += len(frames)
+            counts.good_frames += sum(frame.fcs_ok for frame in frames)
+    return counts
 
 
 def _frames(count: int) -> str:
     return f"{count:,} frame{'s' * (count != 1)}"
 
 
-def summary(tally: Tally, source: Source, tuning: Tuning, receiver: str) -> Iterator[str]:
+def summary(
+    counts: DecodeCounts, source: OpenRecording, selection: SignalSelection, receiver: str
+) -> Iterator[str]:
     """Lines for standard error. The last may take a few seconds, if there was no good frame."""
     yield from (f"Warning: {warning}." for warning in source.warnings)
-    if tally.unreadable_samples:
+    if counts.unreadable_samples:
         yield (
-            f"Warning: {tally.unreadable_samples:,} of {source.samples_read:,} samples are NaN or infinite, "
+            f"Warning: {counts.unreadable_samples:,} of {source.samples_read:,} samples are NaN or infinite, "
             "and were read as zero. A wrong data type also looks like this."
         )
-    elif tally.silent:
+    elif counts.silent:
         yield "Warning: every sample is zero."
     yield (
-        f"{_frames(tally.frames)}, {tally.sound_frames:,} with a good FCS, in "
+        f"{_frames(counts.frames)}, {counts.good_frames:,} with a good FCS, in "
         f"{source.samples_read:,} samples at {source.sample_rate_hz / 1e6:g} Msps"
-        + ("." if tuning.ratio == 1 else f" (signal at {tuning.signal_rate_hz / 1e6:g} Msps).")
+        + ("." if selection.ratio == 1 else f" (signal at {selection.signal_rate_hz / 1e6:g} Msps).")
     )
-    if tally.sound_frames or (tally.silent and not tally.unreadable_samples):
+    if counts.good_frames or (counts.silent and not counts.unreadable_samples):
         return
-    if remedy := find_remedy(tally.stretches, tuning, receiver):
+    if remedy := find_remedy(counts.stretches, selection, receiver):
         yield (
-            f"Another reading of a short stretch gives {_frames(remedy.sound_frames)} with a good FCS: "
+            f"Another reading of a short stretch gives {_frames(remedy.good_frames)} with a good FCS: "
             f"add {' '.join(remedy.options)}"
         )
     else:
-        types = ", other data types" if any(each.stored for each in tally.stretches.pieces()) else ""
+        types = ", other data types" if any(each.stored for each in counts.stretches.pieces()) else ""
         yield (
             f"Swapped I and Q{types}, other channel widths and another centre gave no good frame either, "
             "in the first and the loudest stretch. Only 802.11's legacy OFDM (a/g/p) can be decoded."

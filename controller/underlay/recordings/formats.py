@@ -6,7 +6,7 @@ import struct
 from dataclasses import dataclass
 from typing import Protocol
 
-from underlay.recordings.timeline import Timeline
+from underlay.recordings.segment_times import SegmentTimes
 from underlay_phy import Frame
 
 _KINDS = {
@@ -41,7 +41,7 @@ class Format(Protocol):
 class Locator:
     """Gives each frame its time and its frequency."""
 
-    timeline: Timeline
+    timeline: SegmentTimes
     oversampling: float = 1
     offset_hz: float = 0
 
@@ -83,7 +83,7 @@ class Table:
         return self._row("start", "time, ms", "Mb/s", "bytes", "FCS", "EVM, dB", "kind", "to")
 
     def record(self, frame: Frame) -> bytes:
-        # Only a sound frame's MAC header means anything.
+        # Only a good frame's MAC header means anything.
         kind = _KINDS.get(frame.psdu[0], "") if frame.fcs_ok and len(frame.psdu) >= 14 else ""
         return self._row(
             str(frame.start),

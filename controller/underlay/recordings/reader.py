@@ -15,19 +15,19 @@ from underlay.recordings.inputs.datatypes import component_type
 from underlay.recordings.inputs.file_names import facts_in
 from underlay.recordings.inputs.identify import open_contents
 from underlay.recordings.inputs.streams import reading
-from underlay.recordings.timeline import Timeline
+from underlay.recordings.segment_times import SegmentTimes
 from underlay_phy.arrays import Complex
 from underlay_proto.quantities import FREQUENCY
 
 
-class Source:
+class OpenRecording:
     """An open recording, which can be read once."""
 
     def __init__(self, contents: Contents, sample_rate_hz: float) -> None:
         self.name, self.channels = contents.name, contents.channels
         self.sample_rate_hz, self.signal_rate_hz = sample_rate_hz, contents.signal_rate_hz
         self.expected_samples, self.warnings = contents.expected_samples, contents.warnings
-        self.timeline = Timeline(contents.segments, sample_rate_hz)
+        self.timeline = SegmentTimes(contents.segments, sample_rate_hz)
         self.samples_read = 0
         self._pieces = contents.pieces
 
@@ -48,7 +48,7 @@ def hertz(name: str, value: Any) -> float | None:
 
 
 @contextmanager
-def open_recording(path: Path, given: Overrides) -> Iterator[Source]:
+def open_recording(path: Path, given: Overrides) -> Iterator[OpenRecording]:
     """What is `given` comes before what the file states, and that before what its name says."""
     try:
         if given.datatype is not None:
@@ -74,7 +74,7 @@ def open_recording(path: Path, given: Overrides) -> Iterator[Source]:
             raise InputError(f"{path} does not state its sample rate: give it, as in --sample-rate 20e6")
         if not 1 <= sample_rate_hz <= 1e12:
             raise InputError(f"{path}: the sample rate must be 1 to 1e12 Hz, not {sample_rate_hz:g}")
-        yield Source(contents, float(sample_rate_hz))
+        yield OpenRecording(contents, float(sample_rate_hz))
 
 
 def _centre(stated_hz: float | None, named_hz: float | None) -> float | None:
@@ -85,9 +85,12 @@ def _centre(stated_hz: float | None, named_hz: float | None) -> float | None:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
+    """A recording's samples in memory, and what it states about them."""
+
     samples: Complex
     """(channels, samples), complex64. Integers' full scale is ±1."""
     sample_rate_hz: float
+    """The recording's sample rate."""
     frequency_hz: float | None
     """The centre frequency at the first sample, if the recording states it."""
     signal_rate_hz: float | None

@@ -9,7 +9,7 @@ import numpy as np
 from underlay.recordings.inputs.contents import Piece
 from underlay.recordings.inputs.datatypes import component_type, to_samples
 from underlay.recordings.resample import resample, tamed
-from underlay.recordings.tuning import OCCUPIED, WIFI_RATE_HZ, Tuning, default_signal_rate
+from underlay.recordings.selection import OCCUPIED, WIFI_RATE_HZ, SignalSelection, default_signal_rate
 from underlay_phy import decode
 from underlay_phy.arrays import Complex
 
@@ -62,7 +62,7 @@ class Stretches:
 @dataclass(frozen=True)
 class Remedy:
     options: tuple[str, ...]
-    sound_frames: int
+    good_frames: int
 
 
 def _hertz(value: float) -> str:
@@ -80,9 +80,11 @@ def _could_be_a_signal(samples: Complex, is_float: bool) -> bool:
     return bool(np.mean(sizes > 0.5) < 0.75)
 
 
-def _readings(piece: Piece, tuning: Tuning) -> Iterator[tuple[tuple[str, ...], Complex, Tuning]]:
+def _readings(
+    piece: Piece, selection: SignalSelection
+) -> Iterator[tuple[tuple[str, ...], Complex, SignalSelection]]:
     """The piece as it was read, then as each other data type and number of channels."""
-    yield (), piece.samples, tuning
+    yield (), piece.samples, selection
     if piece.stored is None:
         return
     channels, others = len(piece.samples), []
@@ -90,51 +92,51 @@ def _readings(piece: Piece, tuning: Tuning) -> Iterator[tuple[tuple[str, ...], C
         samples = to_samples(piece.stored, component_type(datatype), channels)
         if not np.array_equal(samples[:, :4096], piece.samples[:, :4096], equal_nan=True):
             if _could_be_a_signal(samples, component_type(datatype).kind == "f"):
-                yield (f"--datatype {datatype}",), samples, tuning
+                yield (f"--datatype {datatype}",), samples, selection
         elif channels == 1 and samples.shape == piece.samples.shape:
             others = [(datatype, count) for count in (2, 4)]
     for datatype, count in others:
         samples = to_samples(piece.stored, component_type(datatype), count)
-        yield (f"--num-channels {count}",), samples, replace(tuning, channels=tuple(range(count)))
+        yield (f"--num-channels {count}",), samples, replace(selection, channels=tuple(range(count)))
 
 
-def _strongest_offset_hz(samples: Complex, tuning: Tuning) -> float:
+def _strongest_offset_hz(samples: Complex, selection: SignalSelection) -> float:
     """The centre of the strongest band of the signal's width, to a fortieth of that."""
     usable = samples[0, : samples.shape[1] // _SPECTRUM_BINS * _SPECTRUM_BINS].reshape(-1, _SPECTRUM_BINS)
-    width = int(OCCUPIED * _SPECTRUM_BINS / tuning.ratio)
+    width = int(OCCUPIED * _SPECTRUM_BINS / selection.ratio)
     if not usable.size or width >= _SPECTRUM_BINS:
         return 0.0
     spectra = np.fft.fftshift(np.fft.fft((usable - usable.mean()).astype(complex)), axes=1)
     # Amplitudes, so that a strong spur or a fade moves the centre little.
     sums = np.convolve(np.sqrt(np.mean(np.abs(spectra) ** 2, axis=0)), np.ones(width), "valid")
     centre = (int(np.argmax(sums)) + (width - 1) / 2) / _SPECTRUM_BINS - 0.5
-    step_hz = tuning.signal_rate_hz / 40
-    return round(centre * tuning.sample_rate_hz / step_hz) * step_hz
+    step_hz = selection.signal_rate_hz / 40
+    return round(centre * selection.sample_rate_hz / step_hz) * step_hz
 
 
-def _tunings(samples: Complex, tuning: Tuning) -> Iterator[Tuning]:
-    rates_hz = dict.fromkeys([tuning.signal_rate_hz, *_SIGNAL_RATES_HZ, tuning.sample_rate_hz])
-    for signal_rate_hz, swap_iq in product(rates_hz, (tuning.swap_iq, not tuning.swap_iq)):
-        other = replace(tuning, signal_rate_hz=signal_rate_hz, swap_iq=swap_iq, offset_hz=0)
+def _selections(samples: Complex, selection: SignalSelection) -> Iterator[SignalSelection]:
+    rates_hz = dict.fromkeys([selection.signal_rate_hz, *_SIGNAL_RATES_HZ, selection.sample_rate_hz])
+    for signal_rate_hz, swap_iq in product(rates_hz, (selection.swap_iq, not selection.swap_iq)):
+        other = replace(selection, signal_rate_hz=signal_rate_hz, swap_iq=swap_iq, offset_hz=0)
         if not other.fault():
             strongest_hz = _strongest_offset_hz(other.antennas(samples[:, :_MOST_SAMPLES]), other)
-            for offset_hz in dict.fromkeys([tuning.offset_hz, 0.0, strongest_hz]):
+            for offset_hz in dict.fromkeys([selection.offset_hz, 0.0, strongest_hz]):
                 yield replace(other, offset_hz=offset_hz)
-    if tuning.signal_rate_hz == default_signal_rate(tuning.sample_rate_hz):
+    if selection.signal_rate_hz == default_signal_rate(selection.sample_rate_hz):
         for sample_rate_hz in _SAMPLE_RATES_HZ:
-            if sample_rate_hz / WIFI_RATE_HZ not in [tuning.sample_rate_hz / each for each in rates_hz]:
-                yield replace(tuning, sample_rate_hz=sample_rate_hz, signal_rate_hz=WIFI_RATE_HZ)
+            if sample_rate_hz / WIFI_RATE_HZ not in [selection.sample_rate_hz / each for each in rates_hz]:
+                yield replace(selection, sample_rate_hz=sample_rate_hz, signal_rate_hz=WIFI_RATE_HZ)
 
 
-def _options(tuning: Tuning, other: Tuning) -> list[str]:
+def _options(selection: SignalSelection, other: SignalSelection) -> list[str]:
     options = []
-    if other.sample_rate_hz != tuning.sample_rate_hz:
+    if other.sample_rate_hz != selection.sample_rate_hz:
         options.append(f"--sample-rate {_hertz(other.sample_rate_hz)}")
-    if other.signal_rate_hz != tuning.signal_rate_hz:
+    if other.signal_rate_hz != selection.signal_rate_hz:
         options.append(f"--signal-rate {_hertz(other.signal_rate_hz)}")
-    if other.offset_hz != tuning.offset_hz:
+    if other.offset_hz != selection.offset_hz:
         options.append(f"--offset {_hertz(other.offset_hz)}")
-    if other.swap_iq != tuning.swap_iq:
+    if other.swap_iq != selection.swap_iq:
         options.append("--swap-iq" if other.swap_iq else "--no-swap-iq")
     return options
 
@@ -150,13 +152,13 @@ def _busiest(samples: Complex, length: int) -> Complex:
     return samples[:, first : first + length]
 
 
-def find_remedy(stretches: Stretches, tuning: Tuning, receiver: str) -> Remedy | None:
+def find_remedy(stretches: Stretches, selection: SignalSelection, receiver: str) -> Remedy | None:
     """Of the fewest options that give a frame with a good FCS, those that give the most. At most two."""
     trials = []
     for piece in stretches.pieces():
-        for reading, stored, base in _readings(piece, tuning):
-            samples = _busiest(tamed(stored), int(_MOST_SAMPLES * max(tuning.ratio, 1)))
-            for other in _tunings(samples, base):
+        for reading, stored, base in _readings(piece, selection):
+            samples = _busiest(tamed(stored), int(_MOST_SAMPLES * max(selection.ratio, 1)))
+            for other in _selections(samples, base):
                 if not other.fault():
                     trials.append(((*reading, *_options(base, other)), samples, other))
     for count in (1, 2):
@@ -165,6 +167,6 @@ def find_remedy(stretches: Stretches, tuning: Tuning, receiver: str) -> Remedy |
             if len(options) == count:
                 frames = decode(resample(other.antennas(samples), other.ratio, other.shift), receiver)
                 remedies.append(Remedy(options, sum(frame.fcs_ok for frame in frames)))
-        if (best := max(remedies, key=lambda each: each.sound_frames, default=None)) and best.sound_frames:
+        if (best := max(remedies, key=lambda each: each.good_frames, default=None)) and best.good_frames:
             return best
     return None

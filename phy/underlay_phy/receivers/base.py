@@ -11,16 +11,24 @@ from underlay_phy.wifi import frame_samples
 
 @dataclass(frozen=True)
 class Frame:
-    start: int  # the first sample of the preamble; negative if the recording begins inside it
-    rate_mbps: int  # the rate's name, which is its speed at 20 Msps
-    psdu: bytes  # with its FCS
+    """An 802.11 legacy frame as it was received, whether or not its FCS is good."""
+
+    start: int
+    """The first sample of its preamble. It is negative if the recording begins inside the preamble."""
+    rate_mbps: int
+    """The name of its rate, which is the speed at 20 Msps."""
+    psdu: bytes
+    """Its bytes, with the FCS."""
     fcs_ok: bool
-    evm_db: float  # against the decoded bits, encoded again: it flatters a frame whose FCS fails
-    carrier_offset: float = 0.0  # cycles per sample
-    # The equalised DATA points, (OFDM symbols, 48).
+    """Whether `psdu` ends in its own CRC-32."""
+    evm_db: float
+    """The EVM against the decoded bits, encoded again. That flatters a frame whose FCS fails."""
+    carrier_offset: float = 0.0
+    """The sender's carrier less the receiver's, in cycles per sample."""
     symbols: Complex = field(
         default_factory=lambda: np.zeros((0, 48), np.complex64), repr=False, compare=False
     )
+    """The equalised points of its DATA field, (OFDM symbols, 48)."""
 
     @property
     def end(self) -> int:
@@ -29,6 +37,8 @@ class Frame:
 
 
 class Receiver(Protocol):
+    """Turns the antennas' samples into frames. It sees nothing else. Several threads may call it."""
+
     def receive(self, samples: Complex) -> list[Frame]:
         """The frames in (antennas, samples) complex64 of any scale, in order of their start."""
         ...

@@ -55,6 +55,7 @@ class PerToneReceiver(ABC):
         """
 
     def receive(self, samples: Complex) -> list[Frame]:
+        """The frames in (antennas, samples) complex64, each read through its preamble's `combiner`."""
         return as_frames(read_all(samples, find_preambles(samples), self._read, None))
 
     def _read(self, samples: Complex, preamble: Preamble, history: int, _settings: None) -> RawFrame:

@@ -26,9 +26,14 @@ from underlay_phy.wifi.scrambler import PERIOD, scrambling_sequence
 
 @dataclass(frozen=True, eq=False)
 class Packet:
+    """An 802.11 legacy frame that is ready to send, as tones and as samples."""
+
     psdu: bytes
+    """Its bytes, as they were given."""
     rate_mbps: int
-    grid: Complex  # (1 + DATA symbols, 64) in FFT order, SIGNAL first, pilots included
+    """The name of its rate, which is the speed at 20 Msps."""
+    grid: Complex
+    """Its tones after the preamble, (1 + DATA symbols, 64) in FFT order: SIGNAL first, pilots included."""
 
     @property
     def data_symbols(self) -> Complex:

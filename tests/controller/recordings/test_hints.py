@@ -11,8 +11,8 @@ from tests.controller.recordings.saved import gnuradio_header, iq_columns, save_
 from tests.phy.scenes import gaussian
 from underlay.recordings.inputs.contents import Piece
 from underlay.recordings.inputs.datatypes import to_samples
+from underlay.recordings.selection import SignalSelection
 from underlay.recordings.suspects import _readings
-from underlay.recordings.tuning import Tuning
 
 SAMPLES, SENT = air([(500, 100, 24), (2000, 60, 54), (3000, 14, 6)], 4000)
 SAMPLES = SAMPLES / 5
@@ -112,6 +112,6 @@ def test_a_frame_that_a_segment_cuts_off_hides_none_in_the_next(tmp_path):
 def test_a_data_type_that_only_clips_the_samples_is_never_advised():
     stored = (3e4 * iq_columns(SAMPLES)).astype("<i2").tobytes()
     piece = Piece(to_samples(stored, np.dtype("<i2"), 1), stored)
-    tried = [options for options, *_ in _readings(piece, Tuning(20e6, 20e6, (0,)))]
+    tried = [options for options, *_ in _readings(piece, SignalSelection(20e6, 20e6, (0,)))]
     assert ("--datatype ci16_be",) in tried
     assert ("--datatype cu16_le",) not in tried

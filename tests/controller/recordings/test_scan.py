@@ -11,12 +11,12 @@ from tests.controller.recordings.files import air
 from underlay.errors import InputError
 from underlay.recordings import read_recording
 from underlay.recordings.scan import scan
-from underlay.recordings.tuning import Tuning
+from underlay.recordings.selection import SignalSelection
 from underlay_phy import decode
 
 
-def tuning(ratio=1, offset_hz=0):
-    return Tuning(20e6 * ratio, 20e6, (0,), offset_hz)
+def selection(ratio=1, offset_hz=0):
+    return SignalSelection(20e6 * ratio, 20e6, (0,), offset_hz)
 
 
 def in_pieces(samples, length):
@@ -34,7 +34,7 @@ def test_a_frame_on_the_resampler_s_seam_is_reported_once_in_the_recording_s_sam
     samples, expected = air([(start, 14, 24) for start in starts], 500_000)
     recorded = signal.resample(samples, int(500_000 * ratio), axis=1)
     recorded *= np.exp(2j * np.pi * 0.0501 / float(ratio) * np.arange(recorded.shape[1]))
-    found = scan(in_pieces(recorded, 50_001), tuning(float(ratio), 1.002e6), "wideband", threads)
+    found = scan(in_pieces(recorded, 50_001), selection(float(ratio), 1.002e6), "wideband", threads)
     frames = [frame for frames in found for frame in frames]
     assert [frame.psdu for frame in frames] == [psdu for _, psdu in expected]
     assert max(frame.evm_db for frame in frames) < -25
@@ -47,7 +47,7 @@ def test_memory_does_not_grow_with_the_recording(ratio):
 
     def peak_bytes(pieces):
         tracemalloc.start()
-        assert sum(map(len, scan((piece for _ in range(pieces)), tuning(ratio), "wideband", 1))) == pieces
+        assert sum(map(len, scan((piece for _ in range(pieces)), selection(ratio), "wideband", 1))) == pieces
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return peak
@@ -65,7 +65,7 @@ def test_frames_before_a_damaged_part_are_reported_before_the_error():
 
     found = []
     with pytest.raises(InputError, match="damaged"):
-        for frames in scan(pieces(), tuning(), "wideband", 2):
+        for frames in scan(pieces(), selection(), "wideband", 2):
             found += frames
     assert [(frame.start, frame.psdu) for frame in found] == expected
 
@@ -74,7 +74,7 @@ def test_pieces_give_what_one_pass_gives_in_outside_recordings(data_dir):
     paths = sorted(data_dir.glob("frames/conducted-*.sigmf-meta"))
     samples = np.hstack([read_recording(path).samples for path in paths] * 3)
     whole = [frame for frame in decode(samples) if frame.fcs_ok]
-    found = scan(in_pieces(samples, 77_777), tuning(), "wideband", 2)
+    found = scan(in_pieces(samples, 77_777), selection(), "wideband", 2)
     streamed = [frame for frames in found for frame in frames if frame.fcs_ok]
     assert len(whole) >= 390
     assert [frame.psdu for frame in streamed] == [frame.psdu for frame in whole]

@@ -22,7 +22,7 @@ class Overrides:
 
 
 @dataclass(frozen=True)
-class Segment:
+class CaptureSegment:
     """A stretch that was captured without a break, from its first sample to the next segment's."""
 
     start: int = 0
@@ -50,5 +50,5 @@ class Contents:
     expected_samples: int | None = None
     sample_rate_hz: float | None = None
     signal_rate_hz: float | None = None
-    segments: list[Segment] = field(default_factory=lambda: [Segment()])
+    segments: list[CaptureSegment] = field(default_factory=lambda: [CaptureSegment()])
     warnings: list[str] = field(default_factory=list)

@@ -12,7 +12,7 @@ import numpy as np
 
 from underlay.errors import InputError
 from underlay.recordings.inputs import pmt
-from underlay.recordings.inputs.contents import Contents, Overrides, Segment
+from underlay.recordings.inputs.contents import CaptureSegment, Contents, Overrides
 from underlay.recordings.inputs.datatypes import component_type
 from underlay.recordings.inputs.interleaved import interleaved
 from underlay.recordings.inputs.streams import ByteStream
@@ -92,7 +92,7 @@ def open_gnuradio(headers: ByteStream, data: ByteStream, given: Overrides) -> Co
         component_type(given.datatype) if given.datatype else _component(data.name, first.fields, warnings)
     )
     sample_bytes = 2 * component.itemsize * given.channels
-    segments = [Segment(0, first.frequency_hz, first.time_ns)]
+    segments = [CaptureSegment(0, first.frequency_hz, first.time_ns)]
 
     def chunks() -> Iterator[bytes]:
         header, done_bytes = first, 0
@@ -125,7 +125,7 @@ def open_gnuradio(headers: ByteStream, data: ByteStream, given: Overrides) -> Co
                 )
             # The sink repeats the last time under a tag that brings no new one, such as a new frequency.
             time_ns = None if header.time_ns == previous.time_ns else header.time_ns
-            segments.append(Segment(done_bytes // sample_bytes, header.frequency_hz, time_ns))
+            segments.append(CaptureSegment(done_bytes // sample_bytes, header.frequency_hz, time_ns))
 
     contents = interleaved(data.name, chunks(), data.remaining_bytes, component, given.channels, warnings)
     return replace(contents, sample_rate_hz=first.sample_rate_hz, segments=segments)

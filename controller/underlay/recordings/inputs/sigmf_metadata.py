@@ -18,7 +18,7 @@ from pydantic import (
 )
 
 from underlay.errors import InputError
-from underlay.recordings.inputs.contents import MAX_CHANNELS, Segment
+from underlay.recordings.inputs.contents import MAX_CHANNELS, CaptureSegment
 from underlay.recordings.inputs.datatypes import component_type
 
 META_SUFFIX, DATA_SUFFIX = ".sigmf-meta", ".sigmf-data"
@@ -91,7 +91,7 @@ class Global(_Section):
         return name.strip()
 
 
-class Capture(_Section):
+class CaptureFields(_Section):
     start: Count = Field(0, alias="core:sample_start")
     header_bytes: Count = Field(0, alias="core:header_bytes")
     frequency_hz: float | None = Field(None, alias="core:frequency", allow_inf_nan=False)
@@ -117,18 +117,18 @@ class Capture(_Section):
 class Metadata(_Section):
     info: Global = Field(alias="global")
     captures: Annotated[
-        list[Capture], BeforeValidator(lambda given: [given] if isinstance(given, dict) else given)
+        list[CaptureFields], BeforeValidator(lambda given: [given] if isinstance(given, dict) else given)
     ] = Field([], max_length=MAX_CAPTURES, fail_fast=True)
 
-    def segments(self) -> list[Segment]:
+    def segments(self) -> list[CaptureSegment]:
         segments, lost_so_far = [], None
         for capture in self.captures:
             lost = 0
             if isinstance(capture.global_index, int) and 0 <= capture.global_index < 2**64:
                 lost_before, lost_so_far = lost_so_far, capture.global_index - capture.start
                 lost = 0 if lost_before is None else max(lost_so_far - lost_before, 0)
-            segments.append(Segment(capture.start, capture.frequency_hz, capture.time_ns, lost))
-        return segments or [Segment()]
+            segments.append(CaptureSegment(capture.start, capture.frequency_hz, capture.time_ns, lost))
+        return segments or [CaptureSegment()]
 
     @model_validator(mode="after")
     def _take_the_rate_from_the_captures(self) -> Self:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from underlay.errors import InputError
-from underlay.recordings.inputs.contents import MAX_CHANNELS, PIECE_BYTES, Contents, Piece, Segment
+from underlay.recordings.inputs.contents import MAX_CHANNELS, PIECE_BYTES, CaptureSegment, Contents, Piece
 from underlay.recordings.inputs.datatypes import to_float32
 
 Array = np.ndarray[Any, Any]
@@ -129,6 +129,6 @@ def contents_of(
 
     period_s = _scalar(variables, _SAMPLE_PERIOD, keys[0])
     rate_hz = _scalar(variables, _SAMPLE_RATE, keys[0]) or (period_s and float(f"{1 / period_s:.12g}"))
-    segments = [Segment(frequency_hz=_scalar(variables, _FREQUENCY, keys[0]))]
+    segments = [CaptureSegment(frequency_hz=_scalar(variables, _FREQUENCY, keys[0]))]
     count = shape[time_axis] // (2 if in_turn else 1)
     return Contents(name, channels, pieces(), count, rate_hz, None, segments, warnings)

@@ -17,7 +17,7 @@ from typing import Literal
 import numpy as np
 
 from underlay.errors import InputError
-from underlay.recordings.inputs.contents import MAX_CHANNELS, Contents, Piece, Segment
+from underlay.recordings.inputs.contents import MAX_CHANNELS, CaptureSegment, Contents, Piece
 from underlay.recordings.inputs.interleaved import whole_samples
 from underlay.recordings.inputs.streams import ByteStream
 
@@ -117,20 +117,20 @@ def _true_size(stated_bytes: int, stream: ByteStream) -> float:
     return stated_bytes + max((stream.remaining_bytes or 0) - stated_bytes, 0) // 2**32 * 2**32
 
 
-def _segment(auxi: bytes) -> Segment:
+def _segment(auxi: bytes) -> CaptureSegment:
     """The frequency and time in an `auxi` chunk: SpectraVue's structure, or SDR Console's XML."""
     text = auxi.replace(b"\0", b"")
     if b"<?xml" in text[:8] or b"<SDR-XML" in text[:12]:
         frequency = re.search(rb'RadioCenterFreq="(\d{1,12})', text)
         seconds = re.search(rb'UTCSeconds="(\d{1,12})', text)
-        return Segment(
+        return CaptureSegment(
             0, float(frequency[1]) if frequency else None, int(seconds[1]) * 10**9 if seconds else None
         )
     if len(auxi) < 36:
-        return Segment()
+        return CaptureSegment()
     year, month, _, day, *clock, milliseconds, frequency_hz = struct.unpack_from("<8H16xI", auxi)
     time_ns = None
     with suppress(ValueError):
         time = datetime(year, month, day, clock[0], clock[1], clock[2], tzinfo=UTC)
         time_ns = int(time.timestamp()) * 10**9 + milliseconds * 10**6
-    return Segment(0, float(frequency_hz) or None, time_ns)
+    return CaptureSegment(0, float(frequency_hz) or None, time_ns)

@@ -17,7 +17,7 @@ _MAX_ANTENNAS = 8
 
 
 @dataclass(frozen=True)
-class Tuning:
+class SignalSelection:
     sample_rate_hz: float
     signal_rate_hz: float
     channels: tuple[int, ...]

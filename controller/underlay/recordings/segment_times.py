@@ -3,22 +3,22 @@
 from bisect import bisect_right
 from dataclasses import replace
 
-from underlay.recordings.inputs.contents import Segment
+from underlay.recordings.inputs.contents import CaptureSegment
 
 
-class Timeline:
+class SegmentTimes:
     """A segment that states no time or no frequency carries on from the one before it.
 
     `segments` may still grow, as a format with headers between its samples is read.
     """
 
-    def __init__(self, segments: list[Segment], sample_rate_hz: float) -> None:
+    def __init__(self, segments: list[CaptureSegment], sample_rate_hz: float) -> None:
         self._stated, self._sample_rate_hz = segments, sample_rate_hz
         timed = next((each for each in segments if each.time_ns is not None), None)
         self.is_dated = timed is not None
         """Whether times count from 1970. If not, they count from the first sample."""
         self.start_ns = (timed.time_ns or 0) - self._duration_ns(timed.start) if timed else 0
-        self._filled = [Segment(0, segments[0].frequency_hz, self.start_ns)]
+        self._filled = [CaptureSegment(0, segments[0].frequency_hz, self.start_ns)]
 
     def _duration_ns(self, samples: int) -> int:
         return round(samples * 1e9 / self._sample_rate_hz)

@@ -6,13 +6,23 @@ from underlay.cli.init import init
 from underlay.config.files import load_testbed
 from underlay.config.job import load_job
 from underlay.errors import InputError
+from underlay.plan.describe import dry_run
 from underlay_proto.families import MODELS
 
 
-@pytest.mark.parametrize("model", [model for model in MODELS if not model.startswith("b20")])
-def test_check_accepts_the_experiment_on_the_testbed(tmp_path, model):
-    init(tmp_path, model.upper())
+@pytest.mark.parametrize(
+    ("model", "nodes"),
+    [
+        *((model, 4) for model in MODELS if not model.startswith("b20")),
+        *((model, nodes) for model in ("n210", "b210", "x310") for nodes in (2, 3)),
+        ("b200", 2),
+    ],
+)
+def test_check_accepts_the_experiment_on_the_testbed(tmp_path, model, nodes):
+    init(tmp_path, model.upper(), nodes)
     job = load_job(tmp_path / "experiment.yaml", tmp_path / "testbed.yaml", {})
+    assert len(job.testbed.nodes) == nodes
+    assert {step.role for planned in dry_run(job) for step in planned.steps} == set(job.testbed.nodes)
     assert {node.radio.model for node in job.testbed.nodes.values()} == {model}
 
 

@@ -9,7 +9,7 @@ import typer
 
 from underlay.errors import InputError
 from underlay.shipped import shipped_folder
-from underlay_proto.families import MODELS
+from underlay_proto.families import MODELS, Family
 
 ANTENNAS = {"su1": 2, "su2": 2, "pu1": 1, "pu2": 1}
 """Of each node, in the order in which a lab with few radios adds them."""
@@ -23,7 +23,9 @@ def init(
     nodes: Annotated[
         int,
         typer.Option(
-            min=2, max=4, help="2: the secondary pair. 3: and a primary sender. 4: and its receiver."
+            min=2,
+            max=4,
+            help="2: the secondary pair. 3: and one that plays the primary. 4: and its receiver.",
         ),
     ] = 4,
 ) -> None:
@@ -53,9 +55,16 @@ def init(
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}") from error
     family = MODELS[model]
-    if family.bus == "usb" and family.channels == 1:
-        print(f"A {family.label} has one antenna. The experiment's su1 and su2 each need two, as on a B210.")
+    if _has_one_antenna(family):
+        print(
+            f"A {family.label} has one antenna. To null a primary, su1 and su2 each need two, as on a B210."
+        )
     print(f"Next: underlay run {shlex.quote(str(folder / 'experiment.yaml'))}")
+
+
+def _has_one_antenna(family: Family) -> bool:
+    """Networked devices can be joined into one node, and USB devices cannot."""
+    return family.bus == "usb" and family.channels == 1
 
 
 def _starter(name: str, model: str, nodes: int) -> str:
@@ -72,6 +81,7 @@ def _starter(name: str, model: str, nodes: int) -> str:
         model=model,
         family=family,
         usb=family.bus == "usb",
+        one_antenna=_has_one_antenna(family),
         fast_link=family.is_rfnoc and model != "e310",
         nodes=dict(sorted(list(ANTENNAS.items())[:nodes])),
     )

@@ -48,6 +48,8 @@ class Orders:
         """For each sender, what sounding has shown of the channel to its own receiver."""
         self.primary_channels: dict[str, Response] = {}
         """For each sender, its channel to the primary. Only baselines that are not blind have it."""
+        self.calibration_errors: dict[str, float] = {}
+        """For each sender whose calibration's error was measured, its variance."""
 
     def traffic(self, flow: Flow, repeat: int, gap: int, frames: int, lead: int = 0) -> Traffic:
         """`gap` and `lead` are in samples."""
@@ -108,5 +110,6 @@ class Orders:
                 margin_db=secondary.leak_margin_db,
                 saturation_dbfs=secondary.assumed_saturation_dbm - full_scale_dbm,
                 carrier_leak_dbfs=secondary.assumed_carrier_leak_dbfs,
+                calibration_error=self.calibration_errors.get(flow.sender, 0),
             )
             order.leak_budget.CopyFrom(budget)

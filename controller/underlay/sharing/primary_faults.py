@@ -25,10 +25,8 @@ _MARGINS_IN_A_BURST = 4
 def recording_faults(settings: SharingSettings) -> Iterator[tuple[str, str]]:
     primary = settings.primary
     if primary.waveform != RECORDING:
-        # A sweep over the waveform may name the file for one of its values.
-        if primary.recording and not any("primary.waveform" in axis for axis in settings.sweep):
-            yield "primary.recording", "to replay it, also set primary.waveform to recording"
-    elif not primary.nodes:
+        return
+    if not primary.nodes:
         yield "primary.nodes", "a recording needs a node to replay it; set this to 1 or 2"
     else:
         try:

@@ -48,7 +48,7 @@ class Sharing:
 
         def calibration() -> Iterator[Round]:
             done = []
-            for planned in calibration_rounds(point):
+            for planned in calibration_rounds(point, planner.orders.calibration_errors):
                 yield planner.player.cover(planned)
                 done.append(planned)
             rounds.calibration = rounds.calibration or done

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
-from underlay.recordings import read_recording
-from underlay.recordings.resample import to_rate
+from underlay.recordings import read_recording, to_rate
 from underlay_phy.arrays import Complex, Real
 from underlay_phy.spectrum import power_spectrum
 from underlay_proto.settings import Bytes, Count, Hertz, Settings

@@ -70,7 +70,8 @@ class PrimarySettings(Settings):
     """Keywords for its constructor. For a recording, what its file does not state: `datatype`,
     `sample_rate_hz`, `channels`, `header_bytes` or `member`."""
     recording: Path | None = None
-    """The file that `waveform: recording` replays: any that `underlay decode` reads."""
+    """The file that `waveform: recording` replays: any that `underlay decode` reads. Naming one makes that
+    waveform the default."""
     width_hz: Hertz | None = Field(default=None, ge=LOWEST_RATE_HZ, le=HIGHEST_RATE_HZ)
     """For `wifi`, the channel's width: 5, 10 or by default 20 MHz. For a recording, how much of its band to
     replay; by default all."""
@@ -88,6 +89,12 @@ class PrimarySettings(Settings):
     """Transmit power, over all antennas."""
     traffic: TrafficSettings | None = None
     """Send at random times, of which the secondary is told nothing. Without it, the plan sets the turns."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_file_implies_its_waveform(cls, given: Any) -> Any:
+        keys = {str(key).lower(): value for key, value in given.items()} if isinstance(given, dict) else {}
+        return given | {"waveform": RECORDING} if keys.get("recording") and "waveform" not in keys else given
 
     @model_validator(mode="after")
     def _nodes_possible(self) -> Self:

@@ -29,6 +29,8 @@ class PowerControl:
             saturation_dbfs=budget.saturation_dbfs,
             carrier_leak_dbfs=budget.carrier_leak_dbfs,
         )
+        require(budget.calibration_error >= 0, "calibration_error is a variance, and cannot be negative")
+        self._calibration_error = budget.calibration_error
         self._noise_power: float | None = None
 
     def backoff(
@@ -44,7 +46,16 @@ class PowerControl:
         )
         is_cancelled = beamformer.carrier is not None
         forecasts = [
-            predict_leak(frame, samples, beamformer.ratio, self._assumptions, noise, share, is_cancelled)
+            predict_leak(
+                frame,
+                samples,
+                beamformer.ratio,
+                self._assumptions,
+                noise,
+                share,
+                is_cancelled,
+                self._calibration_error,
+            )
             for samples, share in zip(overheard, ageing_shares, strict=True)
         ]
         level_dbfs = self._level_dbfs

@@ -1,3 +1,5 @@
+import copy
+
 import pytest
 import yaml
 
@@ -5,6 +7,8 @@ from tests.measuring import mean, rows
 from underlay.config.job import load_job
 from underlay.errors import InputError
 from underlay.plan.describe import dry_run
+from underlay.sharing.calibration import calibration_rounds
+from underlay.sharing.players.radios import StandInPlayer
 
 QUICK = {
     "primary.waveform": "lte",
@@ -54,3 +58,21 @@ def test_both_directions_share_one_pair_of_soundings():
 def test_a_b210_is_not_asked_to_hear_itself(tmp_path):
     with pytest.raises(InputError, match=r"secondary\.calibration: the channels of su1 .* choose peer"):
         first_round(lab_with(tmp_path, "b210"), **{"secondary.calibration": "internal"})
+
+
+def test_under_a_primary_on_the_air_blind_power_control_allows_for_the_peer_calibrations_error(monkeypatch):
+    """The stand-in cannot measure a leak. So it disturbs the calibration of a point that can."""
+    settings = QUICK | {"secondary.calibration": "peer", "secondary.power_control": "blind", "sweep": {}}
+    settings |= {"emulator.without_impairments": "dc_offset", "secondary.assumed_carrier_leak_dbfs": -100}
+    (quiet,) = rows("three-nodes", "8", **settings)
+
+    def disturbed(point, errors):
+        on_air, primary = copy.copy(point), point.options.primary.model_copy(update={"on_air": True})
+        on_air.options = point.options.model_copy(update={"primary": primary})
+        return map(StandInPlayer(on_air).cover, calibration_rounds(on_air, errors))
+
+    monkeypatch.setattr("underlay.sharing.procedure.calibration_rounds", disturbed)
+    (row,) = rows("three-nodes", "8", **settings)
+    assert quiet.beta_tx_db - 3 > row.beta_tx_db > 30
+    assert row.power_dbm < quiet.power_dbm - 3
+    assert row.primary_inr_db < 0

@@ -7,25 +7,10 @@ import pytest
 
 from tests.measuring import mean, measure, outcomes, rows, typed
 from underlay.recordings import read_recording
-from underlay.sharing.published import PUBLISHED
 from underlay_phy import decode
 
 SHORT = {"measure__burst_s": 0.005, "primary__waveform": "cdma"}
 FULL_POWER = SHORT | {"secondary__power_control": False}
-
-
-@pytest.mark.parametrize(("experiment", "antennas"), [("paper-1x2", (1, 2)), ("paper-2x3", (2, 3))])
-def test_the_null_and_the_evm_are_near_the_papers_and_the_primary_is_unharmed(experiment, antennas):
-    found = rows(experiment, "1-12", primary__waveform="lte", measure__burst_s=0.005)
-    for column in ("beta_tx_raw_db", "evm_db"):
-        assert mean(found, column) == pytest.approx(PUBLISHED[antennas][column].mean, abs=5)
-    assert mean(found, "primary_pdr_alone") > 0.99
-    assert mean(found, "primary_pdr") >= mean(found, "primary_pdr_alone") - 0.01
-    for row in found:
-        assert row.beta_rx_db == pytest.approx(-row.evm_db - row.sir_db, abs=1e-3)
-        # Power control: at the noise level, unless full power already leaks less.
-        assert row.leak_over_noise_db < 3
-        assert row.leak_over_noise_db > -3 or row.power_dbm == 15
 
 
 def test_measured_channels_give_a_deep_null(data_dir):

@@ -5,9 +5,7 @@ import pytest
 from tests.measuring import measure, rows
 from underlay.config.job import load_job
 from underlay.errors import InputError
-from underlay.plan.choice import planner_for
-from underlay.plan.describe import describe
-from underlay.plan.procedure import procedure
+from underlay.plan.describe import describe, dry_run
 from underlay_agent.steps.send_sensing import SendSensing
 from underlay_phy.sensing import Sensor
 
@@ -107,9 +105,13 @@ def test_it_stays_silent_when_it_cannot_be_sure(changes, cause):
 
 
 def shared_round(**overrides):
-    (point,) = load_job("sensing", overrides=QUICK | overrides).points
-    planner = planner_for(point.settings, 1, None, {role: role for role in point.settings.antennas})
-    return list(procedure(planner))[-1]
+    return next(
+        each for each in dry_run(load_job("sensing", overrides=QUICK | overrides)) if each.name == "shared"
+    )
+
+
+def orders(**overrides):
+    return [each.step for each in shared_round(**overrides).steps]
 
 
 def test_the_secondarys_orders_say_nothing_of_the_primarys_traffic():
@@ -118,15 +120,16 @@ def test_the_secondarys_orders_say_nothing_of_the_primarys_traffic():
         "primary.traffic.forward_share": 0.9,
         "primary.traffic.gap_s": 0,
     }
-    assert shared_round().traffic != shared_round(**other).traffic
-    assert shared_round().steps == shared_round(**other).steps
+    assert shared_round()._traffic.order != shared_round(**other)._traffic.order
+    blind = {"secondary.power_control": "blind"}
+    assert orders(**blind) == orders(**blind | other | {"primary.power_dbm": 3})
     informed = {"secondary.knows_schedule": True}
-    assert shared_round(**informed).steps != shared_round(**informed | other).steps
+    assert orders(**informed) != orders(**informed | other)
 
 
 @pytest.mark.parametrize("antennas", [2, 3])
 def test_the_informed_baseline_sends_each_payload_once(antennas):
-    steps = shared_round(**{"secondary.knows_schedule": True, "secondary.antennas": antennas}).steps["su1"]
+    steps = orders(**{"secondary.knows_schedule": True, "secondary.antennas": antennas})
     trains = [step.send_frames.traffic for step in steps if step.HasField("send_frames")]
     assert len(trains) > 2
     assert all(
@@ -135,7 +138,7 @@ def test_the_informed_baseline_sends_each_payload_once(antennas):
 
 
 def test_check_describes_the_random_traffic():
-    text = "\n".join(describe(load_job("sensing").points[0], None))
+    text = "\n".join(describe(load_job("sensing")))
     assert "leak, both ends" in text
     assert "the last 300 ms are scored" in text
 
@@ -144,6 +147,8 @@ def test_check_describes_the_random_traffic():
     ("key", "value"),
     [
         ("primary.waveform", "lte"),
+        ("primary.nodes", 1),
+        ("primary.width_hz", "10 MHz"),
         ("secondary.links", 2),
         ("secondary.both_directions", True),
         ("secondary.precoder", "explicit"),

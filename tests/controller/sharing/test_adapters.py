@@ -1,5 +1,3 @@
-from itertools import pairwise
-
 import pytest
 
 from underlay.config.files import load_testbed
@@ -7,9 +5,7 @@ from underlay.config.job import load_job
 from underlay.config.rehearsal import rehearsal_of
 from underlay.config.testbed import Testbed as Lab
 from underlay.errors import InputError
-from underlay.plan.choice import planner_for
-from underlay.plan.procedure import procedure
-from underlay.plan.round import Round
+from underlay.plan.describe import dry_run
 from underlay.shipped import shipped_folder
 
 LAB = shipped_folder("configs") / "testbeds" / "lab-wifi.yaml"
@@ -19,22 +15,28 @@ FITTING = {"secondary.power_control": False, "measure.burst_s": 0.2}
 @pytest.mark.parametrize("both_directions", [False, True])
 def test_adapters_only_send_and_count_packets_and_all_of_those_are_shared(both_directions):
     job = load_job("paper-wifi", LAB, FITTING | {"secondary.both_directions": both_directions})
-    settings = job.points[0].settings
-    planner = planner_for(settings, 1, job.testbed, {role: role for role in settings.antennas})
-    rounds = [each for each in procedure(planner) if isinstance(each, Round)]
-    actions = {
-        step.WhichOneof("action")
-        for each in rounds
-        for role in ("pu1", "pu2")
-        for step in each.steps.get(role, [])
-    }
-    assert actions == {"send_packets", "count_packets"}
-    for steps in (steps for each in rounds for steps in each.steps.values()):
-        assert steps[0].offset_ns >= 0
-        assert all(early.offset_ns + early.duration_ns <= late.offset_ns for early, late in pairwise(steps))
-    shared = next(each for each in rounds if each.kind == "shared")
-    packets, frames = shared.step("pu1", "primary"), shared.step("su1", "frames")
+    rounds = [each for each in dry_run(job) if not isinstance(each, str)]
+    actions = {step.action for each in rounds for step in each.steps if step.role in ("pu1", "pu2")}
+    assert actions == {"send packets", "count packets"}
+    shared = next(each for each in rounds if each.name == "shared")
+    steps = {(each.role, each.step.label): each.step for each in shared.steps}
+    packets, frames = steps["pu1", "primary"], steps["su1", "frames"]
     assert packets.offset_ns - frames.offset_ns == (frames.duration_ns - packets.duration_ns) / 2 == 10**7
+
+
+def test_blind_power_control_needs_no_leak_round():
+    plan = dry_run(load_job("paper-wifi", LAB, FITTING | {"secondary.power_control": "blind"}))
+    rounds = [each for each in plan if not isinstance(each, str)]
+    assert {each.name for each in rounds} == {"calibrate", "shared", "primary alone", "secondary alone"}
+    bursts = [
+        step
+        for each in rounds
+        if each.name == "shared"
+        for step in each.steps
+        if step.action == "send frames"
+    ]
+    assert len(bursts) == 8
+    assert all(each.step.send_frames.HasField("leak_budget") for each in bursts)
 
 
 @pytest.mark.parametrize(
@@ -43,6 +45,8 @@ def test_adapters_only_send_and_count_packets_and_all_of_those_are_shared(both_d
         ("secondary.power_control", True, "cannot measure the leak"),
         ("primary.waveform", "lte", "choose wifi"),
         ("secondary.precoder", "implicit", "no part in soundings"),
+        ("primary.nodes", 1, "only to each other"),
+        ("primary.width_hz", 10e6, "set on their hosts"),
         ("measure.burst_s", 0.02, "0.04 s or more"),
     ],
 )
@@ -53,7 +57,7 @@ def test_what_an_adapter_cannot_do_is_refused(key, value, cause):
 
 def test_random_traffic_is_refused_on_real_radios():
     with pytest.raises(InputError, match="only the emulator"):
-        load_job("sensing", LAB, FITTING)
+        load_job("sensing", LAB, FITTING | {"secondary.antennas": 2})
 
 
 def test_a_rehearsal_uses_no_real_adapter():

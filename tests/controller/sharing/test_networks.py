@@ -3,15 +3,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.measuring import rows
-from underlay.config.experiment import Experiment
 from underlay.config.job import load_job
 from underlay.errors import InputError
 from underlay.sharing.network import directions, explain
+from underlay.sharing.settings import SharingSettings
 
 
 @given(primaries=st.integers(1, 4), spare=st.integers(1, 4), links=st.integers(1, 16))
 def test_every_link_gets_one_turn_and_no_turn_exceeds_the_antennas(primaries, spare, links):
-    settings = Experiment(
+    settings = SharingSettings(
         primary={"links": primaries}, secondary={"antennas": primaries + spare, "links": links}
     )
     (forward,) = directions(settings)

@@ -17,7 +17,7 @@ from underlay.sharing.planner import Planner
 from underlay.sharing.rounds import PointRounds, TrafficRound
 from underlay.sharing.settings import SharingSettings
 
-_MOST_LEAK_ROUNDS = 4
+_PLAIN_TRIES, _MOST_TRIES = 4, 7
 _LEAK_TOLERANCE_DB = 1.0
 _SCORED_AGAIN_ABOVE_DB = 0.5
 _LOWEST_POWER_DBM = -80.0
@@ -80,26 +80,41 @@ def _forecast(
 def _measure_leak(
     planner: Planner, rounds: PointRounds, direction: Direction, flow: Flow, senders: int, most_dbm: float
 ) -> Generator[Round, None, float]:
-    """With the primary's help, also find the power at which this many such leaks are at the limit.
-
-    One step is not enough, since an amplifier's distortion falls faster than its power. A carrier leak
-    does not fall at all, so where that is what remains, less power would only cost the secondary.
-    """
-    power_dbm, earlier = most_dbm, None
-    for _ in range(_MOST_LEAK_ROUNDS):
+    """With the primary's help, also find the power at which this many such leaks are at the limit."""
+    tries: list[_Try] = []
+    power_dbm, is_final = most_dbm, False
+    while not is_final:
         rounds.leaks.append(measured := planner.leak(direction, flow, power_dbm))
         yield measured.round
         # Under `underlay check` no round runs, and the plan stays at full power.
         if measured.round.start_ns is None or planner.settings.power_control is not True:
-            return power_dbm
-        allowed_db = leak_share_db(planner.settings, senders)
-        excess_db = Leak.of(measured, planner.settings).worst_over_noise_db - allowed_db
-        wanted_dbm = float(np.clip(power_dbm - excess_db, _LOWEST_POWER_DBM, most_dbm))
-        if abs(wanted_dbm - power_dbm) <= _LEAK_TOLERANCE_DB:
-            return min(power_dbm, wanted_dbm)
-        if earlier and excess_db > 0:
-            lowered_db, fell_db = earlier.power_dbm - power_dbm, earlier.excess_db - excess_db
-            if lowered_db >= _TELLING_STEP_DB and fell_db < _LEAST_FALL_SHARE * lowered_db:
-                return power_dbm
-        earlier, power_dbm = _Try(power_dbm, excess_db), wanted_dbm
-    return min(earlier.power_dbm, power_dbm) if earlier else power_dbm
+            break
+        inr_db = Leak.of(measured, planner.settings).worst_over_noise_db
+        tries.append(_Try(power_dbm, inr_db - leak_share_db(planner.settings, senders)))
+        power_dbm, is_final = _next_power(tries, most_dbm)
+    return power_dbm
+
+
+def _next_power(tries: list[_Try], most_dbm: float) -> tuple[float, bool]:
+    """The power that the tries so far call for, and whether to take it without another.
+
+    A plain step takes the leak to follow the power. An amplifier's distortion falls faster, so such steps can
+    swing around the limit, and interpolation then takes over. A carrier leak does not fall at all, so where
+    that is what remains, less power would only cost the secondary.
+    """
+    power_dbm, excess_db = tries[-1]
+    wanted_dbm = float(np.clip(power_dbm - excess_db, _LOWEST_POWER_DBM, most_dbm))
+    if abs(wanted_dbm - power_dbm) <= _LEAK_TOLERANCE_DB:
+        return min(power_dbm, wanted_dbm), True
+    if len(tries) > 1 and excess_db > 0:
+        lowered_db, fell_db = tries[-2].power_dbm - power_dbm, tries[-2].excess_db - excess_db
+        if lowered_db >= _TELLING_STEP_DB and fell_db < _LEAST_FALL_SHARE * lowered_db:
+            return power_dbm, True
+    if len(tries) < _PLAIN_TRIES:
+        return wanted_dbm, False
+    under = max((each for each in tries if each.excess_db < 0), default=None)
+    over = min((each for each in tries if each.excess_db > 0), default=None)
+    if under and over and under.power_dbm < over.power_dbm and len(tries) < _MOST_TRIES:
+        share = under.excess_db / (under.excess_db - over.excess_db)
+        return under.power_dbm + share * (over.power_dbm - under.power_dbm), False
+    return min(power_dbm, wanted_dbm), True

@@ -22,7 +22,7 @@ def test_it_keeps_each_limit_with_little_less_power_than_the_primarys_help_allow
     sweep = {"secondary.leak_limit_db": [0, -6], "secondary.power_control": [True, "Blind"]}
     found = blind(sweep=sweep, secondary__cancel_carrier=True)
     for limit_db, helped, own in zip((0, -6), found[::2], found[1::2], strict=True):
-        assert own.primary_inr_db <= limit_db
+        assert own.primary_inr_db <= limit_db == pytest.approx(helped.primary_inr_db, abs=1)
         assert own.predicted_inr_db == pytest.approx(limit_db, abs=0.2)
         assert helped.power_dbm - 6 < own.power_dbm < helped.power_dbm < 15
         assert (own.pdr, own.primary_harm, helped.predicted_inr_db) == (1, "no", None)

@@ -17,12 +17,14 @@ from tests.system.usrp_bench import (
     TUNING,
     UHD_BUILDS,
     assert_silent_from_now,
+    assert_the_next_capture_is_right,
     assert_works,
     bench,
     exchange,
     isolated,
     likeness,
     noise,
+    two_channels,
     using_uhd,
     worker_of,
 )
@@ -33,13 +35,9 @@ from underlay_emulator.virtual_usrp.server import Fault
 from underlay_proto import families
 from underlay_proto.usrp_settings import UsrpSettings
 
-pytestmark = [pytest.mark.system, pytest.mark.real_time]
+pytestmark = [pytest.mark.system, pytest.mark.real_time(margin_s=0.15)]
 LONG_BURST = noise(1000).repeat(2000, axis=1)
 ADDRESS = "127.0.10.2"
-
-
-def two_channels(model, **more):
-    return UsrpSettings(model=model, devices=[{"address": ADDRESS, "channels": 2}], **more)
 
 
 @contextmanager
@@ -63,6 +61,7 @@ def assert_a_stop_is_true_and_prompt(lab, radio):
     eventually(lambda: len(lab.air.bursts()) > bursts)
     began_s = time.monotonic()
     radio.stop()
+    print(f"silence was reported after {time.monotonic() - began_s:.2f} s")
     assert time.monotonic() - began_s < 5
     assert_silent_from_now(lab.air, 60 * MS)
     assert lab.air.bursts()[-1].end_ns - lab.air.bursts()[-1].start_ns < 200 * MS
@@ -98,9 +97,19 @@ class TestAnX310:
         radio.configure(replace(TUNING, frequency_hz=2_480_000_005.9))
         assert_works(radio)
 
+    def test_a_gain_that_it_lacks_is_an_error(self, radio):
+        with pytest.raises(RadioError, match=r"the X310 has TX gains of 0 to 31\.5 dB"):
+            radio.configure(replace(TUNING, tx_gain_db=40))
+
+    def test_a_read_that_ends_inside_the_last_packet_is_no_loss(self, radio):
+        """The driver reads 100,000 samples at a time, and each capture has 100 more in front."""
+        start_ns, counts = radio.now_ns() + LEAD_NS, (99_900, 99_902, 100_000)
+        captures = [radio.receive(start_ns + at * 21 * MS, count, [0]) for at, count in enumerate(counts)]
+        assert tuple(each.result(30).shape[1] for each in captures) == counts
+
     def test_silence_is_not_reported_while_it_holds_a_burst(self, lab, radio):
         assert_a_stop_is_true_and_prompt(lab, radio)
-        assert_works(radio)
+        assert_the_next_capture_is_right(lab, radio)
 
     def test_a_burst_that_it_holds_but_has_not_begun_is_waited_for(self, lab, radio):
         start_ns = radio.now_ns() + 30 * MS
@@ -124,12 +133,14 @@ class TestAnX310:
         assert any(isinstance(error, TransientRadioError) for error in errors)
         assert_works(radio)
 
-    def test_another_master_clock_is_taken_at_once_and_time_does_not_go_back(self, radio):
+    def test_another_master_clock_is_taken_at_once_and_time_does_not_go_back(self, lab, radio):
+        """The device is opened again, with a capture still queued."""
         before_ns, worker = radio.now_ns(), worker_of(os.getpid()).pid
-        radio.configure(replace(TUNING, sample_rate_hz=7.68e6))
+        radio.receive(before_ns + 5000 * MS, 20_000, [1])
+        radio.configure(tuning := replace(TUNING, sample_rate_hz=7.68e6))
         assert worker_of(os.getpid()).pid != worker
         assert radio.now_ns() > before_ns
-        assert_works(radio)
+        assert_the_next_capture_is_right(lab, radio, tuning)
 
     def test_after_a_crash_silence_is_true_and_the_claim_is_waited_out(self, lab, radio):
         bursts = len(lab.air.bursts())
@@ -137,11 +148,14 @@ class TestAnX310:
         radio.receive(radio.now_ns() + 5000 * MS, 999, [1])
         eventually(lambda: len(lab.air.bursts()) > bursts)
         worker_of(os.getpid()).send_signal(signal.SIGKILL)
+        began_s = time.monotonic()
         assert isinstance(sent.exception(30), TransientRadioError)
         radio.stop()
+        print(f"silence was reported {time.monotonic() - began_s:.2f} s after the crash")
+        assert time.monotonic() - began_s < 5
         assert_silent_from_now(lab.air, 60 * MS)
         radio.configure(TUNING)
-        assert_works(radio)
+        assert_the_next_capture_is_right(lab, radio)
 
 
 def test_an_n310_reaches_10_msps_by_resampling():

@@ -13,6 +13,7 @@ from tests.system.usrp_bench import (
     PAIR,
     TUNING,
     UHD_BUILDS,
+    assert_the_next_capture_is_right,
     assert_works,
     bench,
     exchange,
@@ -22,11 +23,10 @@ from tests.system.usrp_bench import (
 )
 from underlay_agent.radios.base import RadioError, TransientRadioError
 from underlay_agent.radios.usrp import UsrpRadio
-from underlay_emulator.air import ChainTuning
 from underlay_emulator.n210 import packets, transmitter
 from underlay_emulator.virtual_usrp.server import Fault
 
-pytestmark = [pytest.mark.system, pytest.mark.real_time]
+pytestmark = [pytest.mark.system, pytest.mark.real_time(margin_s=0.15)]
 SAMPLE_NS = 200
 PAD_NS = 20_000
 
@@ -80,16 +80,7 @@ def test_it_says_what_it_is_without_loading_uhd_here(lab, radio):
 def test_a_capture_is_what_the_air_gives_directly(lab, radio, change):
     tuning = replace(TUNING, **change)
     radio.configure(tuning)
-    count = 30_000
-    heard = exchange(radio, count)[1].result(30)
-
-    chain = ChainTuning(tuning.frequency_hz, tuning.sample_rate_hz, tuning.tx_gain_db)
-    start_ns = lab.air.now_ns() + LEAD_NS
-    lab.air.transmit("su1", [0], start_ns, noise(count), chain)
-    chain = ChainTuning(tuning.frequency_hz, tuning.sample_rate_hz, tuning.rx_gain_db)
-    direct = lab.air.receive("su1", [1], start_ns, count, chain).result(30)
-    assert likeness(heard, direct) > 0.999
-    assert np.linalg.norm(heard) == pytest.approx(np.linalg.norm(direct), rel=0.005)
+    assert_the_next_capture_is_right(lab, radio, tuning, count=30_000)
 
 
 @pytest.mark.parametrize(
@@ -138,8 +129,9 @@ def test_a_whole_round_is_queued_ahead_and_the_antennas_take_turns(radio):
 
 
 def test_hundreds_of_captures_need_no_new_streamer(radio):
+    """A loop that makes one for each capture is known to fail within 250."""
     start_ns = radio.now_ns() + 2 * LEAD_NS
-    captures = [radio.receive(start_ns + index * 5 * MS, 400, [0, 1]) for index in range(300)]
+    captures = [radio.receive(start_ns + index * 3 * MS, 400, [0, 1]) for index in range(260)]
     assert {capture.result(60).shape for capture in captures} == {(2, 400)}
 
 

@@ -16,7 +16,7 @@ from tests.needs import need
 from tests.system.namespaces import Namespace
 from underlay_agent.radios.base import Tuning
 from underlay_agent.radios.usrp import driver
-from underlay_emulator.air import Air
+from underlay_emulator.air import Air, ChainTuning
 from underlay_emulator.settings import EmulatorSettings
 from underlay_emulator.virtual_usrp.server import VirtualUsrps
 from underlay_proto.usrp_settings import UsrpSettings
@@ -26,6 +26,7 @@ SLOWDOWN = 10
 TUNING = Tuning(frequency_hz=2.48e9, sample_rate_hz=5e6, tx_gain_db=10, rx_gain_db=5)
 PAIR = UsrpSettings(devices=["127.0.10.2", "127.0.10.3"], mimo_cable=True)
 LEAD_NS = 40_000_000
+"""0.4 s of the wall clock."""
 MS = 1_000_000
 
 
@@ -57,6 +58,10 @@ def using_uhd(build):
         yield python
 
 
+def two_channels(model, **more):
+    return UsrpSettings(model=model, devices=[{"address": "127.0.10.2", "channels": 2}], **more)
+
+
 def worker_of(pid):
     (worker,) = (child for child in psutil.Process(pid).children() if "worker.start" in str(child.cmdline()))
     assert Path(f"/proc/{worker.pid}/ns/net").readlink() != Path(f"/proc/{os.getppid()}/ns/net").readlink()
@@ -85,7 +90,7 @@ def isolated():
 
 @contextmanager
 def bench(radios, slowdown=SLOWDOWN):
-    """Flawless radios, so that a test can tell exactly what it should receive."""
+    """Radios without impairments, so that a test can tell exactly what it should receive."""
     with isolated(), Air({name: radio.antennas for name, radio in radios.items()}, slowdown) as air:
         air.set_scene(EmulatorSettings(profile="ideal", without_flaws=["noise"]), location=1, seed=0)
         made = Bench(air)
@@ -110,6 +115,21 @@ def assert_works(radio, count=20_000):
     sent, heard = exchange(radio, count)
     sent.result(30)
     assert likeness(heard.result(30)[0], noise(count)[0]) > 0.99
+
+
+def assert_the_next_capture_is_right(lab, radio, tuning=TUNING, count=20_000):
+    """In shape and in level, against the same exchange made on the air directly."""
+    sent, heard = exchange(radio, count)
+    sent.result(30)
+    tx, rx = (
+        ChainTuning(tuning.frequency_hz, tuning.sample_rate_hz, gain_db)
+        for gain_db in (tuning.tx_gain_db, tuning.rx_gain_db)
+    )
+    start_ns = lab.air.now_ns() + LEAD_NS
+    lab.air.transmit("su1", [0], start_ns, noise(count), tx)
+    direct = lab.air.receive("su1", [1], start_ns, count, rx).result(30)
+    assert likeness(heard.result(30), direct) > 0.999
+    assert np.linalg.norm(heard.result()) == pytest.approx(np.linalg.norm(direct), rel=0.005)
 
 
 def likeness(first, second):

@@ -14,7 +14,7 @@ import numpy as np
 from .clock import POLL_S, SECOND_NS, Clock
 
 GRACE_S = 3.0
-"""How long past a job's end its last packet may still arrive, on a busy host."""
+"""Once a job has ended on the device, how long a busy host may wait for each further packet."""
 
 
 @dataclass(eq=False)
@@ -63,11 +63,15 @@ class Job:
             (row, self.antennas.index(each)) for row, each in enumerate(antennas) if each in self.antennas
         ]
 
+    def note_progress(self) -> None:
+        self._overdue_at_s = None
+
     def is_overdue(self, clock: Clock) -> bool:
         """By the device's clock, so that no timeout has to guess the wait for the start."""
-        if self._overdue_at_s is None and clock.has_passed(self.end_ns):
+        overdue_at_s = self._overdue_at_s  # Another lane's thread may reset it.
+        if overdue_at_s is None and clock.has_passed(self.end_ns):
             self._overdue_at_s = time.monotonic() + GRACE_S
-        return self._overdue_at_s is not None and time.monotonic() > self._overdue_at_s
+        return overdue_at_s is not None and time.monotonic() > overdue_at_s
 
 
 class Crew:

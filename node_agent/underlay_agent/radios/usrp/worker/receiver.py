@@ -126,7 +126,9 @@ class Receiver:
             count = self._streamers[lane.number].recv(piece, metadata, WAIT_S)
             if not done and count and self._early_samples(job, 0, metadata) > 1:
                 continue  # They are what is left of an abandoned capture.
-            self._check(lane.name, job, done, count, metadata)
+            self._check(lane.name, job, done, count, end - done, metadata)
+            if count:
+                job.note_progress()
             job.keep(lane.antennas, done, piece[:, :count])
             done += count
         self._free_slots[lane.number].release()
@@ -137,7 +139,7 @@ class Receiver:
         """How much earlier than sample `done` of the job a piece is stamped."""
         return (job.time_ns(done) - nanoseconds(metadata.time_spec)) / (job.time_ns(1) - job.start_ns)
 
-    def _check(self, name: str, job: Job, done: int, count: int, metadata: Any) -> None:
+    def _check(self, name: str, job: Job, done: int, count: int, asked: int, metadata: Any) -> None:
         error = metadata.error_code.name
         if error == "timeout" and not count:
             if not job.is_overdue(self._clock):
@@ -149,9 +151,8 @@ class Receiver:
             cause = LOST if metadata.out_of_sequence else ERRORS.get(error, f"a capture failed ({error})")
         elif abs(self._early_samples(job, done, metadata)) > 1:
             cause = LOST if done else "a capture holds samples from another time than was asked for"
-        elif (
-            metadata.end_of_burst and not metadata.more_fragments and job.samples.shape[1] - done - count > 1
-        ):
+        elif metadata.end_of_burst and count < asked:
+            # RFNoC also flags a read that only reaches into the last packet, so a full read tells nothing.
             cause = LOST
         else:
             return

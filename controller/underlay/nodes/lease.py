@@ -16,7 +16,6 @@ from underlay_proto.limits import MAX_LEASE_S, PROTOCOL_VERSION
 
 HEARTBEAT_S = 0.5
 _PRIVATE_LEASE_S = 300.0
-_OPENING_TIMEOUT_S = 90.0
 _RELEASE_TIMEOUT_S = 2.0
 
 
@@ -39,7 +38,7 @@ def describe_agents(fleet: Fleet) -> dict[str, pb.DescribeResponse]:
     """Raises RunError unless each agent is the one meant, speaks this protocol and has a radio."""
     # Opening a radio may take long, so ask first for what a live agent answers at once.
     fleet.call_all("Check", HealthCheckRequest())
-    described = fleet.call_all("Describe", pb.DescribeRequest(), _OPENING_TIMEOUT_S)
+    described = fleet.call_all("Describe", pb.DescribeRequest(), fleet.testbed.opening_s)
     for name, agent in described.items():
         if agent.protocol_version != PROTOCOL_VERSION:
             raise RunError(

@@ -3,6 +3,7 @@ from hypothesis import settings
 
 from tests.needs import outside_data
 
+pytest_plugins = ["tests.real_time"]
 pytest.register_assert_rewrite("tests.commands", "tests.measuring")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")

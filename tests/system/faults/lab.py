@@ -18,7 +18,7 @@ from underlay_proto.agent.v1.agent_pb2_grpc import AgentServiceStub
 ANTENNAS = {"pu1": 1, "pu2": 1, "su1": 2, "su2": 2}
 SLOWDOWN = 2
 PATIENT = ["--set", "secondary.turnaround_s=0.25", "--set", "measure.retries=20"]
-"""So that a machine that stalls costs a try, and not a point."""
+"""For tests that freeze processes again and again, each time at the cost of a try."""
 
 
 def _free_port():
@@ -45,11 +45,7 @@ class Lab(ExitStack):
             self.proxies[name] = self.enter_context(closing(Proxy(address)))
             self.stubs[name] = AgentServiceStub(self.enter_context(grpc.insecure_channel(address, OPTIONS)))
             nodes[name] = {"port": self.proxies[name].port, "radio": radio}
-        self.testbed = {
-            "nodes": nodes,
-            "air": {"address": server.address, "slowdown": SLOWDOWN},
-            "lead_s": 0.3,
-        }
+        self.testbed = {"nodes": nodes, "air": {"address": server.address, "slowdown": SLOWDOWN}}
         self.file.write_text(json.dumps(self.testbed))
         self.wait_for_agents()
         return self

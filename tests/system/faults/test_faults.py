@@ -5,11 +5,13 @@ import os
 import signal
 import subprocess
 import sys
+from itertools import product
 
 import pytest
 
 from tests.commands import QUICK, Command, eventually, journal, table, underlay
 from tests.system.faults.lab import PATIENT, SLOWDOWN, Lab
+from tests.system.faults.proxy import MESSAGE_FAULTS
 from tests.system.faults.soak import soak
 
 pytestmark = [pytest.mark.system, pytest.mark.real_time]
@@ -17,7 +19,7 @@ pytestmark = [pytest.mark.system, pytest.mark.real_time]
 SILENT_WITHIN_S = 5
 # Leaves su1's next burst queued on its radio for longer than that.
 TURNAROUND_WALL_S = 6
-SLOW = ["--set", f"secondary.turnaround_s={TURNAROUND_WALL_S / SLOWDOWN}"]
+SLOW = [*PATIENT, "--set", f"secondary.turnaround_s={TURNAROUND_WALL_S / SLOWDOWN}"]
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +38,8 @@ def lab(shared_lab):
 
 
 def run(lab, out, *more, locations="1"):
-    fixed = ["--set", "primary.waveform=cdma", "--locations", locations, *QUICK, *PATIENT]
+    """With the default lead, turnaround and retries, unless `more` changes them."""
+    fixed = ["--set", "primary.waveform=cdma", "--locations", locations, *QUICK]
     return ["run", "paper-1x2", "--testbed", lab.file, "--out", out, *fixed, *more]
 
 
@@ -78,7 +81,7 @@ def test_radios_fall_silent_whatever_happens_to_the_controller(lab, tmp_path):
 def test_a_second_controller_is_refused_or_takes_over_or_waits(lab, tmp_path):
     with Command(*run(lab, tmp_path / "first", *SLOW, locations="1-12")) as first:
         (holder,) = eventually(lab.holders)
-        refused = underlay(*run(lab, tmp_path / "second"), status=1).err
+        refused = underlay(*run(lab, tmp_path / "second", "--in-process"), status=1).err
         assert f"held by {holder} since 20" in refused
         assert f"process {first.pid}" in holder
         assert not (tmp_path / "second").exists()
@@ -114,7 +117,9 @@ def test_a_point_waits_for_a_frozen_or_killed_agent_and_fails_with_the_cause_if_
         assert_falls_silent(lab, fault_ns)
 
     out = tmp_path / "gone"
-    with Command(*run(lab, out, "--set", "measure.agent_wait_s=1", locations="1-2")) as controller:
+    with Command(
+        *run(lab, out, "--set", "measure.agent_wait_s=1", "--in-process", locations="1-2")
+    ) as controller:
         eventually(lambda: journal(out))
         lab.agents["pu1"].kill()
         assert "underlay resume" in controller.finish(1).err
@@ -122,7 +127,7 @@ def test_a_point_waits_for_a_frozen_or_killed_agent_and_fails_with_the_cause_if_
     assert table(out)[1]["note"].startswith("pu1: no agent answers")
     lab.start_agent("pu1")
     lab.wait_for_agents()
-    underlay("resume", out)
+    underlay("resume", out, "--in-process")
     assert [row["status"] for row in table(out)] == ["ok", "ok"]
 
 
@@ -136,7 +141,7 @@ def test_locations_are_reached_by_other_nodes_by_a_command_and_by_a_prompt(lab, 
     }
     (tmp_path / "lab.yaml").write_text(json.dumps(lab.testbed | {"locations": locations}))
     out = tmp_path / "out"
-    arguments = run(lab, out, "--testbed", tmp_path / "lab.yaml", locations="1-3")
+    arguments = run(lab, out, "--testbed", tmp_path / "lab.yaml", "--in-process", locations="1-3")
     since_ns = lab.air.now_ns()
     with Command(*arguments, stdin=subprocess.PIPE) as controller:
         senders = eventually(lambda: lab.senders_since(since_ns) & {"su1", "su2"})
@@ -147,6 +152,23 @@ def test_locations_are_reached_by_other_nodes_by_a_command_and_by_a_prompt(lab, 
     assert senders == {"su2"}
     assert log.read_text() == "2\n"
     assert [row["status"] for row in table(out)] == ["ok"] * 3
+
+
+def test_with_the_default_timing_late_lost_and_repeated_messages_cost_no_point(lab, tmp_path):
+    """One fault at a time, and one in each point, since the default allows a round only three retries."""
+    out, faults = (
+        tmp_path / "out",
+        [*product(["Go"], MESSAGE_FAULTS), ("Arm", "lost"), ("Collect", "answer lost")],
+    )
+    proxy = lab.proxies["su1"]
+    with Command(*run(lab, out, "--in-process", locations=f"1-{len(faults)}")) as controller:
+        for done, fault in enumerate(faults):
+            proxy.planned.append(fault)
+            eventually(lambda done=done: len(journal(out)) > done or controller.poll() is not None)
+        controller.finish()
+    assert not proxy.planned
+    assert [row["status"] for row in table(out)] == ["ok"] * len(faults)
+    assert any("late" in cause for cause in journal(out)[0]["retries"]), "a late go must cost a try"
 
 
 def test_a_short_soak(lab, tmp_path):

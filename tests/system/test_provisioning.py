@@ -15,7 +15,7 @@ from tests.commands import eventually, table
 from tests.controller.provisioning.installed import install
 from tests.system.hosts.image import CACHE
 from tests.system.hosts.lab import USER, Lab
-from tests.system.hosts.site import TRICKY, Site
+from tests.system.hosts.site import PLUGIN, TRICKY, Site
 from underlay.config.files import load_testbed
 from underlay.provisioning.release import pack_release
 from underlay.provisioning.wheelhouse import Platform, pack_libraries
@@ -142,7 +142,7 @@ def test_hosts_get_what_an_agent_needs_and_no_more(site):
     assert not site.beta.run("ls /var/lib/dpkg/info | grep uhd || true"), "beta keeps its own UHD"
     libraries = host.run("ls /opt/underlay/current/lib/*/site-packages").split()
     assert "underlay_agent" in libraries
-    assert not {"ray", "ansible", "matplotlib", "underlay_emulator"} & set(libraries)
+    assert not {"ray", "ansible", "matplotlib"} & set(libraries)
     assert host.run("stat -c '%U %a' /etc/underlay/credentials/*.pem").splitlines() == ["underlay 400"] * 2
     assert host.run(f"stat -c %U /proc/{pid_of(host, 'su1')}") == "underlay"
     host.run("systemd-analyze security --threshold=25 underlay-agent@su1")
@@ -176,6 +176,23 @@ def test_doctor_is_clean_and_an_experiment_runs(site, air):
     assert all(float(row["beta_tx_db"]) > 10 for row in rows)
     assert not any(b"PRIVATE KEY" in file.read_bytes() for file in results.rglob("*") if file.is_file())
     print(f"An idle agent: {idle_mb:.0f} MB at first, {resident_mb(site.alpha, 'su1'):.0f} MB after a run")
+
+
+def test_a_plugin_file_runs_on_its_host_and_is_refused_once_it_differs(site, air):
+    plugin = site.file.with_name(PLUGIN)
+    plugin.with_name("where.yaml").write_text(f"procedure: {PLUGIN}:Where")
+    run = ("underlay", "run", plugin.with_name("where.yaml"), "--testbed", site.written(), "--in-process")
+    site.lab.run(*run, "--out", "where")
+    assert [(row["su1"], row["su2"]) for row in table(site.lab.folder / "where")] == [("alpha", "beta")]
+
+    before = plugin.read_text()
+    plugin.write_text(f"{before}EDITED = True\n")
+    try:
+        output = site.lab.run(*run, "--out", "edited", status=1)
+    finally:
+        plugin.write_text(before)
+    assert f"its copy of {PLUGIN} differs" in output
+    assert "underlay provision" in output
 
 
 def test_another_testbed_can_neither_command_nor_provision_the_hosts(site, monkeypatch):

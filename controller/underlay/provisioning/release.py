@@ -16,7 +16,9 @@ from underlay_phy.precoders import PRECODERS
 from underlay_phy.primaries import PRIMARIES
 from underlay_phy.receivers import RECEIVERS
 
-AGENT_PACKAGES = ("underlay_agent", "underlay_phy", "underlay_proto")
+HOST_PACKAGES = ("underlay", "underlay_agent", "underlay_emulator", "underlay_phy", "underlay_proto")
+"""A file that holds a step beside its procedure imports `underlay.procedures`, on the hosts too."""
+CONTROLLER_ONLY = ("underlay/_shipped", "underlay/cli")
 PLUGIN_GROUPS = (PRECODERS.group, RECEIVERS.group, PRIMARIES.group, "underlay.steps")
 
 
@@ -37,7 +39,7 @@ def pack_release(into: Path) -> Release:
     provided = {"underlay", *(canonicalize_name(Requirement(pin).name) for pin in pins)}
     points = (point for group in PLUGIN_GROUPS for point in entry_points(group=group))
     plugins = {canonicalize_name(point.dist.name) for point in points if point.dist}
-    wheels = [pack_wheel("underlay", AGENT_PACKAGES, into)]
+    wheels = [pack_wheel("underlay", HOST_PACKAGES, into, CONTROLLER_ONLY)]
     for name in sorted(_with_dependencies([Requirement(plugin) for plugin in plugins], provided)):
         installed = distribution(name)
         # What came from a folder or a URL is in no index, where its name may even be a stranger's.

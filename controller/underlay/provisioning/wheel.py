@@ -19,15 +19,24 @@ from pathlib import Path
 from underlay.errors import RunError
 
 
-def pack_wheel(name: str, packages: Sequence[str], into: Path) -> Path:
-    """The same code gives the same bytes. The wheel names no dependencies: hosts have their own pins."""
+def pack_wheel(name: str, packages: Sequence[str], into: Path, without: Sequence[str] = ()) -> Path:
+    """The same code gives the same bytes. The wheel names no dependencies: hosts have their own pins.
+
+    `without` names folders to leave out, such as `package/tests`.
+    """
     installed = distribution(name)
     stem = f"{re.sub(r'[-_.]+', '_', name).lower()}-{installed.version}"
-    files = {path: content for package in packages for path, content in _files(package)}
+    left_out = tuple(f"{folder}/" for folder in without)
+    files = {
+        path: content
+        for package in packages
+        for path, content in _files(package)
+        if not path.startswith(left_out)
+    }
     metadata = {
         "METADATA": f"Metadata-Version: 2.1\nName: {name}\nVersion: {installed.version}\n",
         "WHEEL": "Wheel-Version: 1.0\nGenerator: underlay\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
-        "entry_points.txt": _entry_points(installed, packages),
+        "entry_points.txt": _entry_points(installed, packages, left_out),
     }
     files |= {f"{stem}.dist-info/{file}": text.encode() for file, text in metadata.items()}
     record = f"{stem}.dist-info/RECORD"
@@ -64,10 +73,11 @@ def _files(package: str) -> Iterator[tuple[str, bytes]]:
                 yield f"{package}/{path}", file.read_bytes()
 
 
-def _entry_points(installed: Distribution, packages: Sequence[str]) -> str:
+def _entry_points(installed: Distribution, packages: Sequence[str], left_out: tuple[str, ...]) -> str:
     groups = defaultdict(list)
     for point in installed.entry_points:
-        if point.module.partition(".")[0] in packages:
+        folder = f"{point.module.replace('.', '/')}/"
+        if point.module.partition(".")[0] in packages and not folder.startswith(left_out):
             groups[point.group].append(f"{point.name} = {point.value}\n")
     return "".join(f"[{group}]\n{''.join(sorted(lines))}" for group, lines in sorted(groups.items()))
 

@@ -2,31 +2,40 @@ import os
 import subprocess
 import sys
 import zipfile
-from importlib.metadata import version
+from importlib.metadata import distribution, version
 
 import pytest
+from packaging.requirements import Requirement
 
 from tests.controller.provisioning.installed import install
+from tests.needs import ROOT
 from underlay.errors import RunError
-from underlay.provisioning.release import AGENT_PACKAGES, pack_release
-from underlay.provisioning.wheel import pack_wheel
+from underlay.provisioning.release import pack_release
 from underlay.provisioning.wheelhouse import Platform, pack_libraries
 
 PINS = "fast==1 ; python_full_version < '3.12'\nfast==2 ; python_full_version >= '3.12'\npure==1\n"
 
 
-def test_pip_installs_the_wheel_and_it_holds_the_agent_alone(tmp_path):
-    wheel = pack_wheel("underlay", AGENT_PACKAGES, tmp_path)
+def test_the_wheel_and_the_agents_libraries_alone_load_a_step_that_lies_beside_its_procedure(tmp_path):
+    release, target = pack_release(tmp_path), tmp_path / "site"
+    wheel = release.wheels[0]
     first = wheel.read_bytes()
-    target = tmp_path / "site"
     subprocess.run(
         [sys.executable, "-m", "pip", "install", "-q", "--no-index", "--no-compile", "-t", target, wheel],
         check=True,
     )
-    assert {path.name for path in target.glob("underlay_*")} == set(AGENT_PACKAGES)
     assert [path.name for path in (target / "bin").iterdir()] == ["underlay-agent"]
     assert not list(target.rglob("__pycache__"))
-    assert pack_wheel("underlay", AGENT_PACKAGES, tmp_path).read_bytes() == first
+    assert pack_release(tmp_path).wheels[0].read_bytes() == first
+
+    for name in {Requirement(pin).name for pin in release.requirements.splitlines()}:
+        installed = distribution(name)
+        for top in {file.parts[0] for file in installed.files} - {"..", "__pycache__"}:
+            if not (target / top).exists():
+                (target / top).symlink_to(installed.locate_file(top))
+    load = "import runpy, sys; sys.path.append(sys.argv[1]); runpy.run_path(sys.argv[2])['ListenBeforeTalk']"
+    example = ROOT / "examples" / "listen_before_talk.py"
+    subprocess.run([sys.executable, "-I", "-S", "-B", "-c", load, target, example], check=True)
 
 
 def test_plugins_come_with_their_own_dependencies_but_not_underlays(tmp_path, monkeypatch):

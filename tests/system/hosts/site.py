@@ -11,6 +11,25 @@ from tests.system.hosts.lab import APT_SOURCE, CONTROLLER_ADDRESS, USER
 # Text that would change, or leave a trace, if a template or a shell took it as code.
 TRICKY = """{{ 6 * 7 }} {% raw %} "a' $(touch injected) `touch injected` $HOME %h"""
 
+PLUGIN = "where.py"
+_PLUGIN_CODE = """
+import socket
+from underlay.procedures import Round
+
+class HostName:
+    def run(self, radio):
+        return socket.gethostname()
+
+class Where:
+    def roles(self, options):
+        return {"su1": 1, "su2": 1}
+
+    def measure(self, point):
+        asking = Round(5e6)
+        steps = {role: asking.run_step(role, HostName, 0, 1e-3) for role in ("su1", "su2")}
+        yield asking
+        return {role: step.result for role, step in steps.items()}
+"""
 _LEASE = """
 import select, sys
 from pathlib import Path
@@ -42,6 +61,7 @@ class Site:
         self.file, self.credentials = folder / "lab.yaml", folder / "lab.credentials"
         (folder / "key").write_bytes(lab.ssh_key.read_bytes())
         (folder / "key").chmod(0o600)
+        (folder / PLUGIN).write_text(_PLUGIN_CODE)
         login = {"user": USER, "ssh_key": "key"}
         radio = {"radio0": {"address": "192.168.10.1/24", "mtu": 4000}}
         self.settings = {
@@ -56,6 +76,7 @@ class Site:
                 "su2": _node("beta", 50051, antennas=2),
                 "pu2": _node("beta", 50052, antennas=1),
             },
+            "plugins": [PLUGIN],
             "air": {"address": f"{CONTROLLER_ADDRESS}:50050"},
             "provisioning": {
                 "wheels": str(CACHE / "wheels"),

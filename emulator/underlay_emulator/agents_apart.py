@@ -4,11 +4,15 @@ import json
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from underlay_proto.agent_settings import AgentSettings
 
 _READY = "ready"
+_TIMER_SLACK_NS = 400_000
+"""libuhd polls each RFNoC device with the shortest sleep that Linux gives, which would take a sixth of a
+core. The agents' workers inherit this longer one."""
 
 
 @contextmanager
@@ -32,6 +36,8 @@ def serve_agents_apart(agents: Sequence[AgentSettings]) -> Iterator[None]:
 def _serve() -> None:
     from underlay_emulator.testbed import serve_agents
 
+    with suppress(OSError):
+        Path("/proc/self/timerslack_ns").write_text(str(_TIMER_SLACK_NS), "ascii")
     try:
         with serve_agents([AgentSettings.model_validate(each) for each in json.loads(input())]):
             print(_READY, flush=True)

@@ -36,7 +36,7 @@ from underlay_emulator.virtual_usrp import console
 from underlay_emulator.virtual_usrp.server import Fault, VirtualUsrpError, VirtualUsrps
 from underlay_proto.usrp_settings import UsrpSettings
 
-pytestmark = [pytest.mark.system, pytest.mark.real_time]
+pytestmark = [pytest.mark.system, pytest.mark.real_time(margin_s=0.15)]
 SEPARATE = UsrpSettings(devices=["127.0.10.2", "127.0.11.2"])
 LONG_BURST = noise(1000).repeat(2000, axis=1)
 

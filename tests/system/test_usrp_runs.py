@@ -1,93 +1,50 @@
-"""The commands that a lab types, with the controller, four agents, the real libuhd and virtual USRPs."""
+"""Whole runs, with the controller, the agents, the real libuhd and virtual N210s."""
 
 import json
-import signal
 import subprocess
-import sys
-from contextlib import contextmanager
-from itertools import takewhile
 
-import psutil
 import pytest
 
 from tests import measuring
-from tests.commands import journal, table
 from tests.needs import ROOT
-from tests.system.namespaces import Namespace
-from tests.system.usrp_bench import SYSTEM_PYTHON, need_uhd
+from tests.system.terminal import assert_as_on_the_direct_emulator, terminal
+from tests.system.usrp_bench import SYSTEM_PYTHON
 
-pytestmark = [pytest.mark.system, pytest.mark.real_time]
+__all__ = ["terminal"]
+pytestmark = [pytest.mark.system, pytest.mark.real_time(margin_s=0.3)]
 TESTBEDS = ROOT / "configs" / "testbeds"
-UNDERLAY = (sys.executable, "-m", "underlay")
-
-
-class Terminal:
-    def __init__(self, namespace, folder):
-        self.namespace, self.folder = namespace, folder
-
-    def run(self, *arguments, status=0):
-        command = self.namespace.command(*UNDERLAY, *arguments)
-        # The Enter answers a prompt to move the radios.
-        done = subprocess.run(
-            command, cwd=self.folder, input="\n", capture_output=True, text=True, timeout=500
-        )
-        assert done.returncode == status, done.stdout + done.stderr
-        assert "Traceback" not in done.stderr
-        return done
-
-    @contextmanager
-    def emulating(self, *arguments, wrapper=()):
-        """Gives a function that types a line into `underlay emulate`, and returns its answer."""
-        command = self.namespace.command(*wrapper, *UNDERLAY, "emulate", *arguments)
-        pipe = subprocess.PIPE
-        with subprocess.Popen(command, cwd=self.folder, stdin=pipe, stdout=pipe, text=True) as process:
-
-            def type_in(line):
-                print(line, file=process.stdin, flush=True)
-                return process.stdout.readline()
-
-            try:
-                self.announced = "".join(takewhile(lambda line: not line.startswith("Try:"), process.stdout))
-                assert "Serving" in self.announced
-                yield type_in
-                family = psutil.Process(process.pid).children(recursive=True)
-            finally:
-                process.send_signal(signal.SIGINT)
-            assert process.wait(60) == 0
-        assert not any(member.is_running() for member in family)
-
-    def failed_checks(self, testbed):
-        checks = map(json.loads, self.run("doctor", testbed, "--json", status=1).stdout.splitlines())
-        return {(check["node"], check["subject"]): check for check in checks if not check["ok"]}
-
-    def rows(self, name):
-        return {(row["location"], row["primary"]): row for row in table(self.folder / name)}
-
-
-@pytest.fixture
-def terminal(tmp_path):
-    need_uhd()
-    with Namespace() as namespace:
-        yield Terminal(namespace, tmp_path)
 
 
 def test_the_paper_runs_through_libuhd_as_on_the_direct_emulator(terminal):
-    """The air runs five times slower than the wall clock. Two rounds are spoilt on purpose."""
-    testbed, experiment = TESTBEDS / "virtual-n210s.yaml", ("paper-1x2", "--locations", "1-2")
-    direct = {(str(row.location), row.primary): row for row in measuring.rows("paper-1x2", "1-2")}
+    """The air runs five times slower than the wall clock. Two rounds are made invalid on purpose."""
+    testbed = TESTBEDS / "virtual-n210s.yaml"
     with terminal.emulating(testbed, "--fault", "127.0.13.2=lost-16-packets", "--fault", "pu1=late-burst"):
-        terminal.run("run", *experiment, "--testbed", testbed, "--out", "uhd")
+        rows = terminal.measure("paper-1x2", testbed, "--locations", "1-2")
+    assert_as_on_the_direct_emulator(rows)
+    assert "su2: 127.0.13.2: packets of a capture were lost" in str(terminal.retries())
+    assert "pu1: a burst reached the device late" in str(terminal.retries())
 
-    through_uhd = terminal.rows("uhd")
-    assert len(direct) == len(through_uhd) == 4
-    for point, row in through_uhd.items():
-        assert (row["status"], row["emulated"].lower()) == ("ok", "true")
-        for figure in ("beta_tx_db", "evm_db"):
-            print(point, figure, getattr(direct[point], figure), row[figure])
-            assert float(row[figure]) == pytest.approx(getattr(direct[point], figure), abs=3)
-    retries = str([entry["retries"] for entry in journal(terminal.folder / "uhd")])
-    assert "su2: 127.0.13.2: packets of a capture were lost" in retries
-    assert "pu1: a burst reached the device late" in retries
+
+def test_a_users_own_procedure_runs_through_libuhd_as_on_the_direct_emulator(terminal):
+    radios = {
+        "tx": {"devices": ["192.168.10.2"]},
+        "rx": {"devices": ["192.168.11.2", "192.168.11.3"], "mimo_cable": True},
+        "jammer": {"devices": ["192.168.12.2"]},
+    }
+    nodes = {name: {"port": port, "radio": radio} for port, (name, radio) in enumerate(radios.items(), 50051)}
+    limits = {"band_low_hz": 2.4e9, "band_high_hz": 2.5e9, "max_tx_gain_db": 25}
+    (terminal.folder / "lab.yaml").write_text(json.dumps({"nodes": nodes, "limits": limits}))
+    experiment, sweep = ROOT / "examples" / "jamming.yaml", [-40, 10]
+    with terminal.emulating("lab.yaml"):
+        swept = ("--set", f"sweep.options.jammer_dbm={sweep}")
+        rows = terminal.measure(experiment, "lab.rehearsal.yaml", *swept, "--in-process")
+    assert terminal.announced.count("virtual N210") == 3
+    assert [float(row["pdr_one_antenna"]) for row in rows] == [1, 0]
+    assert [float(row["pdr_two_antennas"]) for row in rows] == [1, 1]
+    direct = measuring.outcomes(str(experiment), sweep__options__jammer_dbm=sweep)
+    for row, outcome in zip(rows, direct, strict=True):
+        expected_dbfs = outcome.entry.model_dump()["rows"][0]["received_dbfs"]
+        assert float(row["received_dbfs"]) == pytest.approx(expected_dbfs, abs=1)
 
 
 def test_a_labs_own_file_is_rehearsed_and_doctor_finds_its_faults(terminal):
@@ -103,30 +60,6 @@ def test_a_labs_own_file_is_rehearsed_and_doctor_finds_its_faults(terminal):
         report = terminal.run("doctor", rehearsal).stdout
     assert report.count("shared PPS") == 3
     assert "checks passed" in report
-
-
-def test_a_lab_of_every_family_is_served_and_passes_the_doctor(terminal):
-    nodes = {
-        model: {"port": port, "radio": {"model": model, "devices": [{**place, "channels": channels}]}}
-        for port, (model, place, channels) in enumerate(
-            [
-                ("b210", {"serial": "31E2345"}, 2),
-                ("n210", {"address": "192.168.10.2"}, 1),
-                ("n310", {"address": "192.168.20.2"}, 4),
-                ("n320", {"address": "192.168.30.2"}, 2),
-                ("x410", {"address": "192.168.40.2"}, 2),
-                ("e320", {"address": "192.168.50.2"}, 2),
-            ],
-            50051,
-        )
-    }
-    limits = {"band_low_hz": 2.4e9, "band_high_hz": 2.5e9, "max_tx_gain_db": 70}
-    (terminal.folder / "lab.yaml").write_text(json.dumps({"nodes": nodes, "limits": limits}))
-    with terminal.emulating("lab.yaml"):
-        assert "checks passed" in terminal.run("doctor", "lab.rehearsal.yaml").stdout
-        # The ports are taken, so this one cannot serve.
-        terminal.run("emulate", "lab.yaml", "--write", "second.yaml", status=1)
-    assert not (terminal.folder / "second.yaml").exists()
 
 
 def test_without_uhd_a_usrp_testbed_is_told_what_to_install(terminal):

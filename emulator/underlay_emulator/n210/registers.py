@@ -53,5 +53,5 @@ class Registers:
         ratio = cic_ratio << bits(rate_word, 8, 1) + bits(rate_word, 9, 1)
         dsp_gain = _CORDIC_GAIN * cic_gain(cic_ratio, cic_order) * scale / 2**17
         carrier_hz = float(round(adf435x_hz(self._synthesizers[board], TICKS_PER_S) + shift_hz))
-        tuning = ChainTuning(carrier_hz, TICKS_PER_S / ratio, gain_db, self._locks[board])
+        tuning = ChainTuning(carrier_hz, TICKS_PER_S / ratio, gain_db, self._locks[board], -round(shift_hz))
         return Chain(tuning, port_gain * dsp_gain, shift_hz)

@@ -122,7 +122,7 @@ class RadioBlock:
             gain *= RX2_ISOLATION
         shift_hz = shift_cycles * clock_hz
         carrier_hz, gain_db = board.lo_hz(side) + shift_hz, board.gain_db(side, channel)
-        tuning = ChainTuning(carrier_hz, clock_hz / ratio, gain_db, board.tunes[side])
+        tuning = ChainTuning(carrier_hz, clock_hz / ratio, gain_db, board.use_lock(side), -shift_hz)
         return Chain(tuning, gain, shift_hz)
 
     def _report(self, side: str, channel: int, air_ns: int, code: int) -> None:

@@ -38,8 +38,8 @@ class RfBoard(ABC):
     def __init__(self, parts: Parts, family: Family) -> None:
         self._parts, self._family = parts, family
         self._chip_hz = {"TX": 0.0, "RX": 0.0}
-        self.tunes = {"TX": 0, "RX": 0}
-        """Each tune leaves the LO with another phase."""
+        self._locks = {"TX": 0, "RX": 0}
+        self._used_locks: dict[str, int] = {}
         self.reset()
 
     def reset(self) -> None:
@@ -55,6 +55,15 @@ class RfBoard(ABC):
 
     def lo_hz(self, side: str) -> float:
         return self._chip_hz[side]
+
+    def use_lock(self, side: str) -> int:
+        """Numbers the LO's phase, which is another after each tune.
+
+        Only phases that were used are counted. So the first is the direct emulator's, however often
+        libuhd tunes as it opens the device.
+        """
+        self._used_locks[side] = self._locks[side]
+        return self._locks[side]
 
     def gain_db(self, side: str, channel: int) -> float:
         return self._chip_gains_db.get((side, channel), 0.0)
@@ -76,7 +85,7 @@ class RfBoard(ABC):
         if max(self.gain_db(side, channel) for channel in (0, 1)) > highest_db:
             raise ValueError(f"the {self._family.label} has {side} gains of 0 to {highest_db:g} dB")
         self._chip_hz[side] = float(round(frequency_hz))
-        self.tunes[side] += 1
+        self._locks[side] = self._used_locks.get(side, -1) + 1
         return self._chip_hz[side]
 
     def _is_locked(self) -> bool:

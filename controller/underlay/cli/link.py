@@ -46,6 +46,7 @@ def link(
     from underlay.link.ports import tun_ports, udp_ports
     from underlay.link.settings import LinkSettings
     from underlay.live import watched
+    from underlay.results.folder import ResultsFolder
     from underlay.running.interrupts import InterruptedRunError
     from underlay.running.run import RunOptions, start_run
     from underlay_proto.limits import MAX_PLUGIN_STEP_S
@@ -77,4 +78,6 @@ def link(
             # That is how a link ends, provided that it had started.
             if not display.has_row:
                 raise
+            with ResultsFolder.reopen(display.folder.path) as folder:
+                folder.save(ended="done", cause="")
     conclude(display.folder)

@@ -34,12 +34,12 @@ class LinkDisplay(ProgressDisplay):
         if time.monotonic() < self._said_s + _EVERY_S:
             return
         rates, powers = (
-            "/".join(_shown(figures[f"{way}_{key}"], ".0f") for way in ("forward", "backward"))
-            for key in ("rate_mbps", "power_dbm")
+            "/".join(_shown(figures[f"{way}_{key}"], form) for way in ("forward", "backward"))
+            for key, form in (("phy_rate_mbps", ".3g"), ("power_dbm", ".0f"))
         )
         parts = [
             f"{figures['air_s']:7.2f} s  {figures['net_goodput_mbps']:5.2f} Mb/s",
-            f"rates {rates} at {powers} dBm",
+            f"PHY {rates} Mb/s at {powers} dBm",
             f"INR {_shown(self._worst_inr_db, '.0f')} dB",
             f"{figures['packets_delivered']} delivered, {figures['packets_dropped']} dropped",
             figures["slowdown"] and f"emulated, {figures['slowdown']:.1f} times slower than the clock",

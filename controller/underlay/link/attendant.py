@@ -101,11 +101,10 @@ class Attendant:
         self._paces.append((now_s, air_s))
         duration_s = self._console.duration_s if self._console else self._settings.measure.duration_s
         self._point.publish(
-            self._board.live()
+            self._board.live(self._settings.secondary.sample_rate_hz)
             | {
                 "point": self._point.index,
                 "duration_s": duration_s,
                 "slowdown": slowdown if self._point.emulated else None,
-                "sample_rate_hz": self._settings.secondary.sample_rate_hz,
             }
         )

@@ -71,7 +71,9 @@ class Link:
         }
         yield alone
         board = Scoreboard(
-            {role: step.result for role, step in steps.items()}, settings.secondary.leak_limit_db
+            {role: step.result for role, step in steps.items()},
+            settings.secondary.leak_limit_db,
+            settings.primary.turn_s,
         )
 
         console, shared = Console.current, Round(rates_hz, "link")
@@ -87,7 +89,10 @@ class Link:
         yield shared
         for role, step in steps.items():
             board.note(role, step.result)
-        point.detail = board.cpu_figures() | {"link_wall_s": time.monotonic() - began_s}
+        point.detail = board.cpu_figures() | {
+            "timeline": board.timeline.as_json(board.air_s),
+            "link_wall_s": time.monotonic() - began_s,
+        }
         return board.row()
 
 

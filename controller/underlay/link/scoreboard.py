@@ -7,6 +7,7 @@ from typing import Any
 
 from underlay.link.columns import COLUMNS
 from underlay.link.harm import TOLERATED_EXCESS_DB, judge
+from underlay.link.timeline import Timeline
 
 Figures = dict[str, Any]
 
@@ -15,6 +16,7 @@ DIRECTIONS = {"forward": ("su1", "su2"), "backward": ("su2", "su1")}
 """Each direction's sender and receiver."""
 _LEAST_INR = 0.02  # of the noise: what the guard periods of a few turns can resolve
 _RECENT_CYCLES = 5
+_NAMING_RATE_HZ = 20e6  # an 802.11 rate is named by its speed at this sample rate
 
 
 def _db(ratio: float | None) -> float | None:
@@ -28,16 +30,18 @@ def _share(part: float, whole: float) -> float | None:
 class Scoreboard:
     """It keeps running totals only, so a run of any length takes the same memory."""
 
-    def __init__(self, alone: dict[str, Figures], leak_limit_db: float) -> None:
+    def __init__(self, alone: dict[str, Figures], leak_limit_db: float, turn_s: float) -> None:
         """`alone` is each primary node's result from a round without the secondary."""
         self.dropped = 0
         """The packets lost on the controller, for want of room."""
+        self.timeline = Timeline(2 * turn_s)
         self._alone, self._limit_db = alone, leak_limit_db
         self._latest: dict[str, Figures] = {role: {} for role in (*PRIMARIES, "su1", "su2")}
         self._recent: dict[str, deque[tuple[float, int]]] = {
             role: deque([(0.0, 0)], _RECENT_CYCLES + 1) for role in ("su1", "su2")
         }
         self._unshown_inr: float | None = None
+        self._shown_inr: float | None = None
 
     @property
     def air_s(self) -> float:
@@ -66,30 +70,38 @@ class Scoreboard:
     def note(self, role: str, figures: Figures) -> None:
         self._latest[role] |= figures
         if role in self._recent:
+            self.timeline.add_delivery(
+                figures["air_s"], figures["bytes_delivered"] - self._recent[role][-1][1]
+            )
             self._recent[role].append((figures["air_s"], figures["bytes_delivered"]))
         elif (inr := self._inr(role, figures.get("turn_power"))) is not None:
+            self.timeline.add_inr(figures["air_s"], inr)
             self._unshown_inr = max(inr, self._unshown_inr or 0)
 
-    def live(self) -> Figures:
+    def live(self, sample_rate_hz: float) -> Figures:
         """The present state. Its INR is that of the worst turn since the last call."""
-        inr, self._unshown_inr = self._unshown_inr, None
+        self._shown_inr, self._unshown_inr = self._unshown_inr or self._shown_inr, None
         spans = [(each[-1][1] - each[0][1], each[-1][0] - each[0][0]) for each in self._recent.values()]
         figures = {
             "air_s": self.air_s,
             "net_goodput_mbps": sum(8e-6 * count / span_s for count, span_s in spans if span_s),
-            "primary_inr_db": _db(inr),
+            "primary_inr_db": _db(self._shown_inr),
             "leak_limit_db": self._limit_db,
-            "primary_pdr": _pdr(self._latest),
-            "spectrum_db": self._latest["su2"].get("spectrum_db"),
-            "constellation": self._latest["su2"].get("constellation"),
-            "status": self._remarks(),
         }
         for name, (sender, receiver) in DIRECTIONS.items():
-            power_dbm = self._latest[sender].get("power_dbm")
-            figures[f"{name}_rate_mbps"] = None if power_dbm is None else self._latest[sender]["rate_mbps"]
+            power_dbm, speed = self._latest[sender].get("power_dbm"), sample_rate_hz / _NAMING_RATE_HZ
+            figures[f"{name}_phy_rate_mbps"] = (
+                None if power_dbm is None else speed * self._latest[sender]["rate_mbps"]
+            )
             figures[f"{name}_power_dbm"] = power_dbm
             figures[f"{name}_evm_db"] = self._latest[receiver].get("evm_db")
-        return figures | self._packets()
+        signals = {key: self._latest["su2"].get(key) for key in ("spectrum_db", "constellation")}
+        return (
+            figures
+            | {"primary_pdr": _pdr(self._latest), "status": self._remarks(), "sample_rate_hz": sample_rate_hz}
+            | self._packets()
+            | signals
+        )
 
     def row(self) -> Figures:
         row = self._secondary() | self._packets() | self._primary()

@@ -15,7 +15,7 @@ MOST_BINS, MOST_SYMBOLS = 512, 1000
 
 _NOT_CHARTED = ("point", "air_s", "duration_s", "sample_rate_hz", "spectrum_db", "constellation")
 _DIRECTIONS = ("forward", "backward")
-_ACRONYMS = ("inr", "evm", "pdr", "snr", "sir", "ber", "per")
+_ACRONYMS = ("inr", "evm", "phy", "pdr", "snr", "sir", "ber", "per")
 _LARGEST = 1e30
 
 
@@ -64,11 +64,13 @@ class Board:
     """Whether the samples follow each other in time, and so make lines."""
     x_label: str = ""
     _charts: dict[str, dict[str, deque[tuple[float, float | None]]]] = field(default_factory=dict)
+    _order: list[str] = field(default_factory=list)
+    """The charts as the latest figures name them, which a late first value must not change."""
     _texts: dict[str, str] = field(default_factory=dict)
     _signals: dict[str, Any] = field(default_factory=dict)
 
     def add(self, x: float, figures: Mapping[str, Any]) -> None:
-        chart, self._texts = "", {}
+        chart, self._texts, self._order = "", {}, []
         for key, value in figures.items():
             if key in _NOT_CHARTED:
                 continue
@@ -79,6 +81,7 @@ class Board:
                 self._extend(chart, "limit", x, value)
                 continue
             chart, direction = (rest, first) if first in _DIRECTIONS and rest else (key, "")
+            self._order.append(chart)
             for label, each in _by_label(value):
                 self._extend(chart, label or direction, x, each)
         for key, reduce in (("spectrum_db", _spectrum), ("constellation", _symbols)):
@@ -97,6 +100,7 @@ class Board:
             traces[label].append((x, y))
 
     def as_json(self) -> dict[str, Any]:
+        named = [key for key in self._order if key in self._charts]
         charts = [
             {
                 "title": _title(key),
@@ -108,7 +112,7 @@ class Board:
                 ),
                 "traces": [[label, list(own)] for label, own in traces.items()],
             }
-            for key, traces in self._charts.items()
+            for key, traces in ({key: self._charts[key] for key in named} | self._charts).items()
         ]
         texts = list(self._texts.items())
         return {

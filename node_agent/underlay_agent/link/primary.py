@@ -28,7 +28,7 @@ _CARRIER_BINS = 2
 
 class _Burst(NamedTuple):
     start: int
-    count: int
+    length: int
     seed: int
 
 

@@ -28,7 +28,7 @@ from underlay_proto.link_messages import figures_message
 from underlay_proto.link_orders import StationOrder
 
 _GUARD_S = 20e-6  # for the nodes' clocks, and their filters' delays
-_SHOWN_EVERY_S, _SHOWN_BINS, _SHOWN_POINTS = 0.2, 128, 300
+_SHOWN_EVERY_S, _SHOWN_BINS, _SHOWN_POINTS = 0.2, 128, 900
 
 
 class _Listening(NamedTuple):
@@ -184,7 +184,7 @@ class _Running:
         if time.monotonic() < self._shown_s + _SHOWN_EVERY_S:
             return {}
         self._shown_s = time.monotonic()
-        return _shown(samples, frames)
+        return _shown(listening.overheard.samples, samples, frames)
 
     def _figures(self, air_s: float) -> dict[str, Any]:
         mac = self._mac
@@ -216,11 +216,16 @@ def _place(frame: Samples, burst: Samples, start: int) -> None:
     part += frame[:, : part.shape[1]]
 
 
-def _shown(samples: Samples, frames: list[Frame]) -> dict[str, Any]:
-    spectrum = np.fft.fftshift(power_spectrum(samples[:1, : 64 * _SHOWN_BINS], _SHOWN_BINS)[0])
+def _shown(overheard: Samples, received: Samples, frames: list[Frame]) -> dict[str, Any]:
+    """For the live page: spectra at the first antenna, and the longest frame's equalised points."""
     points = max((frame.symbols.ravel() for frame in frames), key=len, default=np.zeros(0, np.complex64))
     points = points[:: max(len(points) // _SHOWN_POINTS, 1) | 1][:_SHOWN_POINTS]
     return {
-        "spectrum_db": np.round(10 * np.log10(spectrum + 1e-20), 1).tolist(),
+        "spectrum_db": {"primary alone": _spectrum_db(overheard), "both": _spectrum_db(received)},
         "constellation": np.round(np.c_[points.real, points.imag].astype(float), 3).tolist(),
     }
+
+
+def _spectrum_db(samples: Samples) -> list[float]:
+    spectrum = np.fft.fftshift(power_spectrum(samples[:1, -64 * _SHOWN_BINS :], _SHOWN_BINS)[0])
+    return np.round(10 * np.log10(spectrum.astype(float) + 1e-20), 1).tolist()

@@ -10,7 +10,7 @@ from contextlib import ExitStack
 import pytest
 from typer.testing import CliRunner
 
-from tests.commands import Command, table
+from tests.commands import Command, record, table
 from underlay.cli import app
 from underlay.errors import InputError
 
@@ -57,6 +57,8 @@ def test_datagrams_cross_both_ways_and_a_flood_is_dropped_and_counted(tmp_path):
 
     assert "Packets dropped" in link.out
     assert "Was the primary harmed?" in link.out
+    assert "INR over time" in (tmp_path / "report.html").read_text()
+    assert record(tmp_path)["ended"] == "done"
     (row,) = table(tmp_path)
     assert (row["status"], row["remarks"]) == ("ok", "")
     # The rest were still queued, in at most 3 MiB.

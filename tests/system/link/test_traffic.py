@@ -103,7 +103,7 @@ def test_the_live_page_changes_as_the_link_runs(tmp_path):
         page.set_default_timeout(1000 * PATIENCE_S)
         page.goto(url)
 
-        for title in ("goodput", "Rate", "Primary INR", "Spectrum", "Constellation"):
+        for title in ("goodput", "PHY rate", "Primary INR", "Spectrum", "Constellation"):
             canvas = page.locator("#current figure", has_text=title).first.locator("canvas")
             drawn = canvas.evaluate("canvas => canvas.toDataURL()")
             while canvas.evaluate("canvas => canvas.toDataURL()") == drawn:

@@ -1,4 +1,4 @@
-"""The report of `link`: the general page, and a terminal summary that leads with goodput and harm."""
+"""The report of `link`: was the primary harmed, what was delivered, and how both went over time."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,9 +11,9 @@ class LinkReport:
     """Each method imports its own parts, so that a run does not wait for matplotlib before it starts."""
 
     def write(self, folders: Sequence[Path], out: Path, pdf: bool) -> Path:
-        from underlay.link.report.terminal import GENERAL
+        from underlay.link.report.page import write_page
 
-        return GENERAL.write(folders, out, pdf)
+        return write_page(folders, out, pdf)
 
     def summary(self, folder: Path) -> list[RenderableType]:
         from underlay.link.report.terminal import summary_of

@@ -4,7 +4,7 @@
 const PERIOD_MS = 400;
 const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"], GREY = "#56626d";
 const MARGIN = {left: 46, right: 10, top: 8, bottom: 32};
-const LEAST_SPAN_DB = 6, CLOUD_REACH = 1.6;
+const LEAST_SPAN_DB = 6, CLOUD_REACH = 1.4;
 
 const byId = id => document.getElementById(id);
 const colourOf = (label, index) => label === "limit" ? GREY : COLOURS[index % COLOURS.length];
@@ -74,7 +74,7 @@ function draw(canvas, plot) {
       if (joined) line[isGap(n - 1) ? "moveTo" : "lineTo"](...at(x, y));
       if (joined && !(isGap(n - 1) && isGap(n + 1))) return;
       dots.moveTo(...at(x, y));
-      dots.arc(...at(x, y), plot.square ? 1.1 : 2.8, 0, 2 * Math.PI);
+      dots.arc(...at(x, y), plot.square ? 0.9 : 2.8, 0, 2 * Math.PI);
     });
     pen.stroke(line);
     pen.fill(dots);
@@ -130,6 +130,8 @@ function show(run) {
   byId("name").textContent = run.name;
   byId("origin").textContent = {true: "emulated, not from the air", false: "real radios"}[run.emulated] ?? "";
   Object.assign(byId("bar"), {max: run.points || 1, value: run.done + (run.share ?? 0)});
+  // One point of unknown length has no progress.
+  byId("bar").hidden = byId("count").hidden = run.points === 1 && !run.share && !run.done;
   byId("count").textContent = `${run.done} of ${run.points} points${run.failed ? `, ${run.failed} failed` : ""}`;
   byId("lines").replaceChildren(...run.lines.map(line => element("li", line)));
   showStatus(run.ended || "Live", Boolean(run.ended));

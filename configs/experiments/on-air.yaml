@@ -12,6 +12,7 @@ primary:
 secondary:
   power_control: blind
   assumed_primary_power_dbm: 15   # if in doubt, state less than it sends
+  calibration_backoff_db: 20      # 10 dB louder than usual, to be heard over a primary nearby
 
 measure:
   rounds: 4

@@ -92,7 +92,7 @@ def test_adapters_play_the_primary_of_an_experiment(tmp_path):
     experiment = {
         "frequency_hz": 2.437e9,
         "primary": {"waveform": "wifi"},
-        "secondary": {"power_control": False, "sample_rate_hz": 1e6},
+        "secondary": {"power_control": "blind", "sample_rate_hz": 1e6},
         "measure": {"burst_s": 0.5, "retries": 8},
     }
     for name, content in (("testbed", testbed), ("experiment", experiment)):

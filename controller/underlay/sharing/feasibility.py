@@ -32,7 +32,7 @@ def faults(settings: SharingSettings, cast: Cast) -> Iterator[Fault]:
 
 def _burst_faults(settings: SharingSettings) -> Iterator[Fault]:
     together = len(directions(settings)[0].groups[0])
-    if frames_in_burst(settings, turn=together - 1, of=together) < 1:
+    if frames_in_burst(settings, index=together - 1, senders=together) < 1:
         yield "measure.burst_s", "no frame fits in a burst; lengthen it, or lower secondary.frame_bytes"
     rates_hz = settings.sample_rates_hz
     most = (

@@ -29,8 +29,8 @@ class Direction:
 
 
 def _flows(prefix: str, links: int, backward: bool) -> tuple[Flow, ...]:
-    ends = [(f"{prefix}{2 * link - 1}", f"{prefix}{2 * link}") for link in range(1, links + 1)]
-    return tuple(Flow(link, *(pair[::-1] if backward else pair)) for link, pair in enumerate(ends, 1))
+    pairs = [(f"{prefix}{2 * link - 1}", f"{prefix}{2 * link}") for link in range(1, links + 1)]
+    return tuple(Flow(link, *(pair[::-1] if backward else pair)) for link, pair in enumerate(pairs, 1))
 
 
 def _primary_flows(settings: SharingSettings, backward: bool) -> tuple[Flow, ...]:

@@ -16,18 +16,18 @@ _TRUSTED_CALIBRATION_INTERVALS = 3
 _TRUSTED_DEPTH_DB = 10.0
 
 
-def lead_samples(frame_length: int, turn: int, of: int) -> int:
+def lead_samples(frame_length: int, index: int, senders: int) -> int:
     """The silence before the first frame of one of several links that send together."""
     # All links use one preamble, so a receiver tells them apart only if they start apart.
-    return FRAME_GAP_SAMPLES + turn * frame_length // of
+    return FRAME_GAP_SAMPLES + index * frame_length // senders
 
 
-def frames_in_burst(settings: SharingSettings, turn: int, of: int) -> int:
+def frames_in_burst(settings: SharingSettings, index: int, senders: int) -> int:
     """How many frames one of several links that send together fits in a burst."""
     secondary = settings.secondary
     length = frame_samples(secondary.frame_bytes, secondary.rate_mbps)
     burst = samples_in(on_grid(to_ns(settings.measure.burst_s)), secondary.sample_rate_hz)
-    room = burst - lead_samples(length, turn, of)
+    room = burst - lead_samples(length, index, senders)
     return (room + FRAME_GAP_SAMPLES - MAX_BEAM_TAIL_SAMPLES) // (length + FRAME_GAP_SAMPLES)
 
 
@@ -103,6 +103,8 @@ class Orders:
         """If power control is blind, for one of this many senders."""
         secondary, full_scale_dbm = self._secondary, self._point.cast.full_scale_dbm(flow.sender)
         if self._settings.power_control == "blind":
+            # With no calibration the chains' phases are anything, and at worst all antennas add up.
+            error = self.calibration_errors.get(flow.sender, 0) if secondary.calibrate else secondary.antennas
             budget = LeakBudget(
                 limit_db=leak_share_db(self._settings, senders),
                 primary_level_dbfs=secondary.assumed_primary_power_dbm - full_scale_dbm,
@@ -110,6 +112,6 @@ class Orders:
                 margin_db=secondary.leak_margin_db,
                 saturation_dbfs=secondary.assumed_saturation_dbm - full_scale_dbm,
                 carrier_leak_dbfs=secondary.assumed_carrier_leak_dbfs,
-                calibration_error=self.calibration_errors.get(flow.sender, 0),
+                calibration_error=error,
             )
             order.leak_budget.CopyFrom(budget)

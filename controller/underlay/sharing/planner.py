@@ -153,9 +153,9 @@ class Planner:
     def _frames(self, planned: TrafficRound, overhearing: _Overhearing, repeat: int, is_shared: bool) -> None:
         """Phase II: each of the round's flows sends one burst."""
         orders, at_ns, senders = self.orders, overhearing.ready_ns, len(planned.powers_dbm)
-        for turn, (flow, power_dbm) in enumerate(planned.powers_dbm.items()):
-            frames = frames_in_burst(self.settings, turn, senders)
-            lead = lead_samples(orders.frame_samples, turn, senders)
+        for index, (flow, power_dbm) in enumerate(planned.powers_dbm.items()):
+            frames = frames_in_burst(self.settings, index, senders)
+            lead = lead_samples(orders.frame_samples, index, senders)
             traffic = orders.traffic(flow, repeat, FRAME_GAP_SAMPLES, frames, lead)
             order = orders.sending(flow, traffic)
             orders.add_guard(order, power_dbm, senders)

@@ -14,7 +14,7 @@ from underlay_proto.air.v1.control_pb2 import TrafficOrder
 from underlay_proto.clock import NS_PER_S, on_grid, samples_in, to_ns
 from underlay_proto.limits import MAX_BEAM_TAIL_SAMPLES
 
-_ENDS = ("pu1", "pu2")
+_STATIONS = ("pu1", "pu2")
 
 
 class TrafficPlanner(Planner):
@@ -26,12 +26,12 @@ class TrafficPlanner(Planner):
         self._bursts = self.settings.primary.traffic or TrafficSettings()
         self._learning_ns = on_grid(to_ns(self.settings.measure.learning_s))
         self._episode_ns = on_grid(to_ns(self.settings.measure.episode_s))
-        self._nulls_both = self._secondary.antennas > len(_ENDS)
+        self._nulls_both = self._secondary.antennas > len(_STATIONS)
 
     def leak_directions(self, direction: Direction) -> list[Direction]:
         """Each beam that the sender may use has to be safe."""
-        forward, backward = Flow(1, *_ENDS), Flow(1, *_ENDS[::-1])
-        both = [Direction("both ends", (forward, backward), direction.groups)] * self._nulls_both
+        forward, backward = Flow(1, *_STATIONS), Flow(1, *_STATIONS[::-1])
+        both = [Direction("both stations", (forward, backward), direction.groups)] * self._nulls_both
         return [direction, Direction("backward", (backward,), direction.groups), *both]
 
     def secondary_alone(self, direction: Direction, flow: Flow, power_dbm: float) -> None:
@@ -55,7 +55,6 @@ class TrafficPlanner(Planner):
             planned.sending[flow] = list(self._send_informed(planned, order, planned.played.order.seed))
         else:
             self.orders.add_guard(order, power_dbm, senders=1)
-            self.orders.add_leak_budget(order, flow, senders=1)
             whole_ns, sensing = self._learning_ns + self._episode_ns, self._sensing(order)
             planned.sending[flow] = [
                 add(
@@ -85,7 +84,7 @@ class TrafficPlanner(Planner):
             frequency_hz=self.settings.frequency_hz,
             ends=[
                 TrafficOrder.End(node=role, level_dbfs=power_dbm - self._point.cast.full_scale_dbm(role))
-                for role in _ENDS
+                for role in _STATIONS
             ],
             learning_ns=learning_ns,
             duration_ns=self._episode_ns,
@@ -108,10 +107,10 @@ class TrafficPlanner(Planner):
         ((flow, power_dbm),) = planned.powers_dbm.items()
         sender, heard = flow.sender, set[str]()
         for start_ns, offer in timetable(self._bursts, seed, True, self._learning_ns):
-            if (end := _ENDS[offer.sender]) not in heard:
+            if (station := _STATIONS[offer.sender]) not in heard:
                 span_ns = min(offer.duration_ns, self._span_ns(self._secondary.overhear_samples))
-                add(planned.round, PowerHandle, sender, end, start_ns, span_ns, overhear={})
-                heard.add(end)
+                add(planned.round, PowerHandle, sender, station, start_ns, span_ns, overhear={})
+                heard.add(station)
         traffic, period = order.traffic, self.orders.frame_samples + FRAME_GAP_SAMPLES
         traffic.lead_samples, traffic.period_samples, traffic.frames = FRAME_GAP_SAMPLES, period, 0
         for number, (start_ns, end_ns, nulled) in enumerate(self._windows(seed)):
@@ -136,8 +135,8 @@ class TrafficPlanner(Planner):
         for start_ns, offer in timetable(self._bursts, seed, False, self._episode_ns):
             end_ns = min(start_ns + offer.duration_ns, self._episode_ns)
             if self._nulls_both:
-                yield free_ns, start_ns, _ENDS
-            yield start_ns, end_ns, _ENDS if self._nulls_both else (_ENDS[1 - offer.sender],)
+                yield free_ns, start_ns, _STATIONS
+            yield start_ns, end_ns, _STATIONS if self._nulls_both else (_STATIONS[1 - offer.sender],)
             free_ns = end_ns + ANSWER_NS
         if self._nulls_both:
-            yield free_ns, self._episode_ns, _ENDS
+            yield free_ns, self._episode_ns, _STATIONS

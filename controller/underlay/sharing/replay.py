@@ -1,5 +1,7 @@
 """A recording, made ready to be sent as the primary."""
 
+import logging
+import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -19,6 +21,7 @@ _BLOCK_SAMPLES = 256
 _ACTIVE_SHARE = 0.25  # of the loudest block's power; a quieter block is a pause
 _OCCUPIED_SHARE = 0.99
 _FEWEST_SAMPLES = 512
+log = logging.getLogger(__name__)
 
 
 class RecordingOptions(Settings):
@@ -60,7 +63,11 @@ def replay_of(path: Path, options: RecordingOptions, antennas: int, width_hz: fl
 def _read(
     path: Path, _changed_ns: int | None, options: RecordingOptions, antennas: int, width_hz: float | None
 ) -> Replay:
-    recording = read_recording(path, max_samples=MOST_SAMPLES, **options.model_dump())
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always", UserWarning)
+        recording = read_recording(path, max_samples=MOST_SAMPLES, **options.model_dump())
+    for doubt in doubts:
+        log.warning("%s", doubt.message)
     own_hz = recording.sample_rate_hz
     rate_hz = width_hz or max(own_hz, LOWEST_RATE_HZ)
     if len(recording.samples) < antennas:

@@ -14,8 +14,10 @@ BLIND = {
 }
 
 
-def blind(**changes):
-    return rows(**BLIND | {key.replace("__", "."): value for key, value in changes.items()})
+def blind(locations="1", **changes):
+    return rows(
+        locations=locations, **BLIND | {key.replace("__", "."): value for key, value in changes.items()}
+    )
 
 
 def test_it_keeps_each_limit_with_little_less_power_than_the_primarys_help_allows():
@@ -35,6 +37,17 @@ def test_a_wrong_assumption_shows_as_harm():
     assert row.primary_harm == "yes"
     (told,) = blind(primary__power_dbm=0, secondary__leak_limit_db=-6, secondary__assumed_primary_power_dbm=0)
     assert told.primary_inr_db <= -6
+
+
+def test_an_uncalibrated_sender_does_not_count_on_its_null():
+    (row,) = blind(
+        secondary__calibrate=False,
+        locations="4",
+        secondary__assumed_carrier_leak_dbfs=-100,
+        emulator__without_impairments="dc_offset",
+    )
+    assert row.beta_tx_db < 15
+    assert row.primary_inr_db <= 0
 
 
 def test_it_stays_silent_where_no_power_would_do():

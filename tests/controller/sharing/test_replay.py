@@ -1,13 +1,28 @@
+import shutil
+from contextlib import closing
+
 import numpy as np
 import pytest
 
-from tests.measuring import rows
+from tests.commands import journal, table
+from tests.measuring import rows, typed
 from underlay.config.job import load_job
+from underlay.config.paths import with_companions
 from underlay.errors import InputError
+from underlay.nodes.lease import Claim
 from underlay.plan.describe import dry_run
+from underlay.recordings import write_recording
+from underlay.running.bench import Bench, BenchOrder
+from underlay.running.run import Observer, RunOptions, resume_run, start_run
 from underlay.sharing.replay import RecordingOptions, replay_of
 from underlay_phy.primaries import PRIMARIES
 
+QUICK = {
+    "sweep": {},
+    "measure.burst_s": 0.002,
+    "secondary.power_control": False,
+    "secondary.turnaround_s": 0.003,
+}
 RAW = {"datatype": "cf32_le", "sample_rate_hz": "10 MHz"}
 
 
@@ -34,6 +49,37 @@ def test_a_recording_of_a_waveform_is_nulled_and_cancelled_as_that_waveform_is(t
         assert getattr(replayed, column) == pytest.approx(getattr(made, column), abs=2), column
     assert (replayed.primary, replayed.pdr, replayed.primary_pdr) == ("recording", 1, None)
     assert replayed.primary_harm != "no"
+
+
+@pytest.fixture
+def sigmf_pair(tmp_path):
+    (tmp_path / "air").mkdir()
+    return write_recording(tmp_path / "air" / "primary", noise(8192), 5e6, 2.4e9, "A test signal")
+
+
+def test_a_bench_that_cannot_see_the_file_replays_its_copy(sigmf_pair):
+    job = load_job("three-nodes", overrides=QUICK | {"primary.recording": sigmf_pair})
+    order = BenchOrder.of(job, Claim("a test"))
+    order.data_files[sigmf_pair] = {each.name: each.read_bytes() for each in with_companions(sigmf_pair)}
+    shutil.rmtree(sigmf_pair.parent)
+    with closing(Bench(order)) as bench:
+        bench.open()
+        assert typed(bench.measure(job.points[0])).rows[0].beta_tx_db > 20
+
+
+def test_a_run_resumes_from_another_folder(sigmf_pair, tmp_path, monkeypatch):
+    monkeypatch.chdir(sigmf_pair.parent)
+    changes = QUICK | {"primary.recording": sigmf_pair.name, "locations": "1-2"}
+    options = RunOptions(in_process=True)
+    folder = start_run(
+        load_job("three-nodes", overrides=changes), tmp_path / "out", [], options, Observer()
+    ).path
+    whole, lines = table(folder), (folder / "points.jsonl").read_text().splitlines(keepends=True)
+    (folder / "points.jsonl").write_text("".join(lines[:-1]))
+    monkeypatch.chdir(tmp_path)
+    resume_run(folder, options, Observer())
+    assert len(journal(folder)) == len(whole) == 2
+    assert table(folder) == whole
 
 
 def test_bursts_follow_each_other_in_a_loop_and_replies_are_the_busiest_part(tmp_path):

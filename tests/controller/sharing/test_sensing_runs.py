@@ -46,6 +46,14 @@ def test_the_informed_baseline_with_two_antennas_spares_the_answers():
     assert_unharmed(row)
 
 
+def test_a_sender_that_senses_can_choose_its_power_blindly():
+    row = quick(secondary__power_control="blind")
+    assert row.frames > 0
+    assert row.power_dbm < 15
+    assert row.primary_inr_db <= row.predicted_inr_db <= 0
+    assert_unharmed(row)
+
+
 def test_it_acts_on_old_samples_alone_and_only_inside_the_bursts(monkeypatch):
     heard_until_ns, ages_ns = [0], []
     hear, send = Sensor.hear, SendSensing.send
@@ -139,7 +147,7 @@ def test_the_informed_baseline_sends_each_payload_once(antennas):
 
 def test_check_describes_the_random_traffic():
     text = "\n".join(describe(load_job("sensing")))
-    assert "leak, both ends" in text
+    assert "leak, both stations" in text
     assert "the last 300 ms are scored" in text
 
 

@@ -14,24 +14,27 @@ _CHANCE = 0.025
 
 
 def judge(
-    row: Mapping[str, Any], leak_limit_db: float, secondary_sent: bool, primary_missed_turns: int
+    row: Mapping[str, Any], leak_limit_db: float, secondary_sent: bool, own_trouble: str
 ) -> tuple[str, str]:
-    """The value of `primary_harm`, and a clause that can follow "because". The gravest finding decides."""
+    """The value of `primary_harm`, and a clause that can follow "because". The gravest finding decides.
+
+    `own_trouble` is a clause that gives another cause for a loss of EVM or of packets, or is empty.
+    """
     if not secondary_sent:
         return "untested", "the secondary sent nothing"
     highest_db, inr_db = leak_limit_db + TOLERATED_EXCESS_DB, row["primary_inr_db"]
     if inr_db is not None and inr_db > highest_db:
         return "yes", f"the INR was {inr_db - leak_limit_db:.0f} dB over the limit"
     loss_db = row["primary_evm_loss_db"] or 0
-    if loss_db > 10 * math.log10(1 + 10 ** ((highest_db + _EVM_DOUBT_DB) / 10)):
+    if not own_trouble and loss_db > 10 * math.log10(1 + 10 ** ((highest_db + _EVM_DOUBT_DB) / 10)):
         return "yes", f"the primary lost {loss_db:.0f} dB of EVM, more than the limit can explain"
     pdr, pdr_alone = row["primary_pdr"], row["primary_pdr_alone"]
     if pdr is None or not pdr_alone:
         return "unsure", "the primary delivered nothing even alone, or was not scored"
     if pdr_alone - pdr > TOLERATED_PDR_FALL:
         fell = f"the primary's PDR fell by {100 * (pdr_alone - pdr):.0f} points"
-        if primary_missed_turns:
-            return "unsure", f"{fell}, but its own hosts or radios missed turns"
+        if own_trouble:
+            return "unsure", f"{fell}, but {own_trouble}"
         return ("yes", fell) if _is_beyond_chance(row) else ("unsure", f"{fell}, which chance could explain")
     if inr_db is None:
         return "unsure", "the INR at the primary was not measured"

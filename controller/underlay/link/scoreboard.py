@@ -16,6 +16,7 @@ DIRECTIONS = {"forward": ("su1", "su2"), "backward": ("su2", "su1")}
 """Each direction's sender and receiver."""
 _LEAST_INR = 0.02  # of the noise: what the guard periods of a few turns can resolve
 _RECENT_CYCLES = 5
+_TELLING_FADE_DB = 1.0
 _NAMING_RATE_HZ = 20e6  # an 802.11 rate is named by its speed at this sample rate
 
 
@@ -107,12 +108,24 @@ class Scoreboard:
         row = self._secondary() | self._packets() | self._primary()
         sent = any(self._total(key) for key in ("bursts", "calibrations"))
         row["primary_harm"], row["primary_harm_reason"] = judge(
-            row, self._limit_db, sent, self._missed_turns(PRIMARIES)
+            row, self._limit_db, sent, self._primarys_own_trouble()
         )
         return {key: round(row[key], 4) if isinstance(row[key], float) else row[key] for key in COLUMNS}
 
     def _total(self, key: str) -> Any:
         return sum(self._latest[role].get(key, 0) for role in self._recent)
+
+    def _primarys_own_trouble(self) -> str:
+        """What, apart from the secondary, made its reception worse than in the round alone. Or nothing."""
+        if self._missed_turns(PRIMARIES):
+            return "its own hosts or radios missed turns"
+        signals = [
+            (self._alone[role]["least_signal"], self._latest[role].get("least_signal")) for role in PRIMARIES
+        ]
+        fade_db = (
+            _db(max((alone / shared for alone, shared in signals if alone and shared), default=None)) or 0
+        )
+        return f"its own signal faded by {fade_db:.0f} dB" if fade_db > _TELLING_FADE_DB else ""
 
     def _missed_turns(self, roles: Iterable[str]) -> int:
         return sum(self._latest[role].get(key, 0) for role in roles for key in ("late_turns", "radio_faults"))

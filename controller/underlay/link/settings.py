@@ -114,7 +114,7 @@ class LinkSecondarySettings(Settings):
     calibration_interval_s: Seconds = Field(default=10, ge=0.1)
     """In this time, drift is taken to add as much error as a good calibration has."""
     calibration_backoff_db: Decibels = Field(default=30, ge=0, le=80)
-    """Calibration probes stay at least this far under full power, so that they overload no neighbour."""
+    """Probes stay this far under full power, or under 15 dBm if that is more, to overload no neighbour."""
 
     @model_validator(mode="after")
     def _blind(self) -> Self:

@@ -15,6 +15,8 @@ from underlay_proto.link_orders import StationOrder
 
 _NOISE_READINGS, _FIRST_READINGS, _CYCLES_PER_READING = 16, 4, 8
 _PROBE_SAMPLES = 512
+_MOST_AGEING_SHARE = 0.1
+_USUAL_POWER_DBM = 15.0
 
 
 class PowerControl:
@@ -53,17 +55,29 @@ class PowerControl:
         # The forecast counts every antenna's carrier, and they take turns.
         linear, carrier = max(each.linear for each in forecasts), forecasts[0].carrier / antennas
         power = max(limit - carrier, carrier) / linear
-        most_dbm = self._order.max_power_dbm - self._order.calibration_backoff_db
+        full_dbm = self._order.max_power_dbm
+        most_dbm = min(max(full_dbm, _USUAL_POWER_DBM) - self._order.calibration_backoff_db, full_dbm)
         power_dbm = min(self._full_scale_dbm + 10 * float(np.log10(power)), most_dbm)
         return power_dbm, min(limit / (power * linear + carrier), 1)
 
-    def burst_dbm(self, sent: Samples, until_s: float, calibration: SelfCalibration) -> float:
+    def ageing_share(self, sent: Samples, until_s: float, calibration: SelfCalibration) -> float:
+        """What motion adds to the leak of a frame like `sent` by then, as a share of an unsteered frame's.
+
+        Raises NoNullError if that leaves little of the null. The path's gain has then changed too, and so no
+        power can be trusted.
+        """
+        if not self._order.power_control:
+            return 0
+        decay = null_decay(sent, self._overheard, self._sample_rate_hz, calibration.ratio)
+        if (share := decay.leak_share(until_s - self._overheard[-1][0])) > _MOST_AGEING_SHARE:
+            raise NoNullError("the channel to the primary changes too fast for a null to last one cycle")
+        return share
+
+    def burst_dbm(self, sent: Samples, ageing_share: float, calibration: SelfCalibration) -> float:
         """For a burst precoded like `sent`. Raises NoNullError if no power keeps to the limit."""
         order = self._order
         if not order.power_control:
             return order.max_power_dbm
-        decay = null_decay(sent, self._overheard, self._sample_rate_hz, calibration.ratio)
-        ageing_share = decay.leak_share(until_s - self._overheard[-1][0])
         forecast = self._forecast(sent, calibration.ratio, ageing_share, True, calibration.variance)
         most_dbfs = order.max_power_dbm - self._full_scale_dbm
         if (level_dbfs := forecast.highest_level_dbfs(order.leak_limit_db, most_dbfs)) is None:

@@ -62,6 +62,7 @@ class PrimaryStation:
         self._sent = self._delivered = self._found = self._sensed_turns = 0
         self._error = self._sensed = self._noise = 0.0
         self._worst: float | None = None
+        self._least_signal: float | None = None
         self._disturbed_turns = 0
         self._layouts: dict[int, _Layout] = {}
 
@@ -109,6 +110,8 @@ class PrimaryStation:
         start, count, seed = burst
         heard = samples[:, start : start + count + round(_SETTLING_S * radio.sample_rate_hz)]
         got = self._waveform.receive(heard, seed, radio.antennas, count)
+        signal = float(np.vdot(heard, heard).real) / heard.shape[1]
+        self._least_signal = min(signal, self._least_signal or math.inf)
         self._sent += got.packets_sent
         self._delivered += got.packets_delivered
         if np.isfinite(got.evm_db).all():
@@ -144,6 +147,7 @@ class PrimaryStation:
             "packets_delivered": self._delivered,
             "error": self._error / self._found if self._found else None,
             "mean_power": self._sensed / sensed if sensed else None,
+            "least_signal": self._least_signal,
             "worst_power": self._worst,
             "disturbed_turns": self._disturbed_turns,
             "mean_noise": self._noise / sensed if sensed else None,

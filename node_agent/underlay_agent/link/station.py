@@ -109,7 +109,7 @@ class _Running:
 
     def _send(self, turn: int, overheard: Samples) -> None:
         """Queue one sending turn: whatever calibration is due, then frames."""
-        self._power_dbm = None
+        last_power_dbm, self._power_dbm = self._power_dbm, None
         calibration = self._prober.calibration
         calibration.age(2 * self._order.turn_s)
         self._settle()
@@ -122,10 +122,16 @@ class _Running:
             # This comes first even with no calibration: a primary that cannot be located gets no probe.
             beam = self._precoder.design(Knowledge(overheard, None, calibration.ratio))
             self._power.overhear(self._turns.start_s(turn - 1), overheard)
-            at_s = self._calibrate(at_s, end_s)
+            control = self._mac.control_frame()
+            opening = beam.apply(control)
+            ageing_share = self._power.ageing_share(opening, end_s, calibration)
+            at_s = self._calibrate(at_s, end_s, last_power_dbm)
             if calibration.ratio is None:
                 raise NoNullError("the node is not calibrated yet")
-            self._send_frames(turn, beam, at_s, end_s)
+            power_dbm = self._power.burst_dbm(opening, ageing_share, calibration)
+            room = int((end_s - at_s) * self._radio.sample_rate_hz)
+            if (used := len(control.samples) + SPACE_SAMPLES) <= room:
+                self._transmit(self._fill_burst(turn, beam, opening, used, room), at_s, power_dbm)
         except NoNullError as error:
             self._silent_turns += 1
             self._silent_because = str(error)
@@ -139,31 +145,31 @@ class _Running:
             with self._turns.surviving_faults():
                 last.wait()
 
-    def _calibrate(self, at_s: float, end_s: float) -> float:
-        has_power_to_spare = self._order.power_control and self._mac.rates.has_power_to_spare
+    def _calibrate(self, at_s: float, end_s: float, last_power_dbm: float | None) -> float:
+        """Queue the probes that are due. Gives the time when the radio is free for frames."""
+        is_at_full_power = last_power_dbm is not None and last_power_dbm > self._order.max_power_dbm - 0.01
+        has_power_to_spare = self._order.power_control and (
+            is_at_full_power or self._mac.rates.has_power_to_spare
+        )
         if not (share := self._prober.wanted_share(at_s, has_power_to_spare)):
             return at_s
         power_dbm, allowed_share = self._power.probe_plan(self._prober.calibration)
         return self._prober.send(at_s, min(share, allowed_share) * (end_s - at_s), power_dbm)
 
-    def _send_frames(self, turn: int, beam: Beam, at_s: float, end_s: float) -> None:
-        radio, calibration = self._radio, self._prober.calibration
-        room = int((end_s - at_s) * radio.sample_rate_hz)
-        control = self._mac.control_frame()
-        opening = beam.apply(control)
-        power_dbm = self._power.burst_dbm(opening, end_s, calibration)
-        used = len(control.samples) + SPACE_SAMPLES
-        if used > room:
-            return
-        burst = np.zeros((radio.antennas, room), np.complex64)
+    def _fill_burst(self, turn: int, beam: Beam, opening: Samples, used: int, room: int) -> Samples:
+        """(antennas, at most `room`): the precoded control frame, and data frames from sample `used` on."""
+        burst = np.zeros((self._radio.antennas, room), np.complex64)
         _place(opening, burst, 0)
         for packet in self._mac.data_frames(turn, room - used):
             _place(beam.apply(packet), burst, used)
             used += len(packet.samples) + SPACE_SAMPLES
-        burst = burst[:, :used]
-        burst -= calibration.carrier[:, None] * np.float32(10 ** ((self._full_scale_dbm - power_dbm) / 20))
+        return burst[:, :used]
+
+    def _transmit(self, burst: Samples, at_s: float, power_dbm: float) -> None:
+        carrier = self._prober.calibration.carrier[:, None]
+        burst -= carrier * np.float32(10 ** ((self._full_scale_dbm - power_dbm) / 20))
         if self._turns.is_ahead(at_s):
-            self._burst, self._power_dbm = radio.transmit(burst, at_s, power_dbm), power_dbm
+            self._burst, self._power_dbm = self._radio.transmit(burst, at_s, power_dbm), power_dbm
             self._bursts += 1
             self._energy_mw += 10 ** (power_dbm / 10)
             self._silent_because = ""

@@ -25,12 +25,13 @@ CLEAR = {
     ],
 )
 def test_the_gravest_finding_decides(changes, harm, reason):
-    verdict = judge(CLEAR | changes, 0, secondary_sent=True, primary_missed_turns=0)
+    verdict = judge(CLEAR | changes, 0, secondary_sent=True, own_trouble="")
     assert verdict[0] == harm
     assert reason in verdict[1]
 
 
-def test_the_secondary_is_not_blamed_for_silence_or_for_the_primarys_late_host():
-    assert judge(CLEAR | {"primary_pdr": 0.5}, 0, False, 0)[0] == "untested"
-    assert judge(CLEAR | {"primary_pdr": 0.5}, 0, True, 3)[0] == "unsure"
-    assert judge(CLEAR | {"primary_inr_db": 9}, 0, True, 3)[0] == "yes"
+def test_the_secondary_is_not_blamed_for_silence_or_for_the_primarys_own_trouble():
+    assert judge(CLEAR | {"primary_evm_loss_db": 12}, 0, True, "it faded")[0] == "no"
+    assert judge(CLEAR | {"primary_pdr": 0.5}, 0, False, "")[0] == "untested"
+    assert judge(CLEAR | {"primary_pdr": 0.5}, 0, True, "it faded")[0] == "unsure"
+    assert judge(CLEAR | {"primary_inr_db": 9}, 0, True, "it faded")[0] == "yes"

@@ -31,6 +31,12 @@ def test_without_a_null_the_primary_is_harmed():
     assert row["primary_disturbed_cycles"] >= 2
 
 
+def test_in_a_room_that_moves_too_fast_the_link_stays_silent_and_says_why():
+    row = row_of(measure__duration_s=0.16, emulator__doppler_hz=10)
+    assert row["primary_harm"] in ("no", "untested")
+    assert "changes too fast" in row["remarks"]
+
+
 def test_packets_and_feedback_cross_nothing_but_the_air():
     row = row_of(measure__duration_s=0.16, emulator__blocked_links=[["su1", "su2"]])
     assert row["forward_power_dbm"] is not None

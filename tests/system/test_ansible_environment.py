@@ -7,7 +7,7 @@ import pytest
 from tests.commands import underlay
 from tests.needs import need_program
 from underlay.config.files import load_testbed
-from underlay.provisioning.job import Job
+from underlay.provisioning.deployment import Deployment
 from underlay.provisioning.playbook import run_playbook
 
 pytestmark = pytest.mark.system
@@ -38,7 +38,7 @@ def test_a_locale_that_is_missing_or_not_utf8_still_gets_as_far_as_ssh(testbed, 
 def test_neither_ansibles_output_nor_the_password_goes_to_disk(testbed, tmp_path):
     folder, events = tmp_path / "work", []
     folder.mkdir()
-    inventory = Job(load_testbed(testbed), ["bench"], dry_run=True).prepare(folder)
+    inventory = Deployment(load_testbed(testbed), ["bench"], dry_run=True).prepare(folder)
     run_playbook("provision.yml", inventory, events.append, dry_run=True, sudo_password="s3cret")
     assert any("UNREACHABLE" in event.get("stdout", "") for event in events)
     written = b"".join(path.read_bytes() for path in folder.rglob("*") if path.is_file())

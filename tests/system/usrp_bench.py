@@ -92,7 +92,7 @@ def isolated():
 def bench(radios, slowdown=SLOWDOWN):
     """Radios without impairments, so that a test can tell exactly what it should receive."""
     with isolated(), Air({name: radio.antennas for name, radio in radios.items()}, slowdown) as air:
-        air.set_scene(EmulatorSettings(profile="ideal", without_flaws=["noise"]), location=1, seed=0)
+        air.set_scene(EmulatorSettings(profile="ideal", without_impairments=["noise"]), location=1, seed=0)
         made = Bench(air)
         with VirtualUsrps(made, radios) as made.devices:
             yield made

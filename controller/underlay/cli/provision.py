@@ -8,7 +8,7 @@ import typer
 from underlay.errors import InputError
 
 if TYPE_CHECKING:
-    from underlay.provisioning.job import Job
+    from underlay.provisioning.deployment import Deployment
 
 
 def provision(
@@ -48,7 +48,7 @@ def provision(
     """
     from underlay.config.files import load_testbed
     from underlay.config.testbed import plugin_names_fault
-    from underlay.provisioning.job import Job, choose_hosts
+    from underlay.provisioning.deployment import Deployment, choose_hosts
     from underlay.provisioning.report import run_and_report
 
     if remove and renew:
@@ -60,16 +60,19 @@ def provision(
     if fault := plugin_names_fault(plugins):
         raise InputError(f"--plugin: {fault}")
     loaded = loaded.model_copy(update={"plugins": plugins})
-    job = Job(loaded, choose_hosts(loaded, testbed, limit or [], remove), dry_run, remove, renew, adopt)
+    deployment = Deployment(
+        loaded, choose_hosts(loaded, testbed, limit or [], remove), dry_run, remove, renew, adopt
+    )
     if export:
-        _export(job, export.absolute())
+        _export(deployment, export.absolute())
     else:
         run_and_report(
-            job, typer.prompt("sudo password on the hosts", hide_input=True) if ask_become_pass else None
+            deployment,
+            typer.prompt("sudo password on the hosts", hide_input=True) if ask_become_pass else None,
         )
 
 
-def _export(job: "Job", folder: Path) -> None:
+def _export(deployment: "Deployment", folder: Path) -> None:
     import shlex
 
     from underlay.provisioning.playbook import UTF8_LOCALE
@@ -84,6 +87,11 @@ def _export(job: "Job", folder: Path) -> None:
         raise InputError(f"--export: {folder} holds other files; name a new folder")
     (folder / ".underlay-export").touch()
     playbooks = shipped_folder("playbooks")
-    command = ["ansible-playbook", "-i", str(job.prepare(folder)), str(playbooks / job.playbook)]
+    command = [
+        "ansible-playbook",
+        "-i",
+        str(deployment.prepare(folder)),
+        str(playbooks / deployment.playbook),
+    ]
     config = shlex.quote(str(playbooks / "ansible.cfg"))
     typer.echo(f"ANSIBLE_CONFIG={config} LC_ALL={UTF8_LOCALE} {shlex.join(command)}")

@@ -17,7 +17,7 @@ _REMEDIES = {
 
 
 @dataclass
-class Outcome:
+class HostOutcome:
     """How provisioning went on one host."""
 
     task: str = "Connect"
@@ -32,7 +32,7 @@ class Progress:
     def __init__(
         self, hosts: Sequence[str], on_change: Callable[[str, str], None], on_task: Callable[[], None]
     ) -> None:
-        self.outcomes = {host: Outcome() for host in hosts}
+        self.outcomes = {host: HostOutcome() for host in hosts}
         self._on_change, self._on_task = on_change, on_task
 
     def follow(self, event: dict[str, Any]) -> None:

@@ -26,7 +26,7 @@ STOP, FINITE, CONTINUOUS, TIMED = 0, 1, 2, 1 << 31
 
 
 @dataclass(frozen=True)
-class Layout:
+class RegisterLayout:
     """Where a version of the block keeps each channel's registers."""
 
     version: int
@@ -35,7 +35,7 @@ class Layout:
     tx_offset: int
 
 
-OLD_LAYOUT, NEW_LAYOUT = Layout(1, 0x80, 0x10, 0x40), Layout(1 << 16, 0x400, 0x100, 0x200)
+OLD_LAYOUT, NEW_LAYOUT = RegisterLayout(1, 0x80, 0x10, 0x40), RegisterLayout(1 << 16, 0x400, 0x100, 0x200)
 
 
 class RadioBlock:

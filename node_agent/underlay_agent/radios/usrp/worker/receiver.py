@@ -12,8 +12,8 @@ import uhd
 
 from .clock import POLL_S, nanoseconds, time_spec
 from .device import Device, Lane
-from .jobs import GRACE_S, Crew, Job, Report
 from .opening import stream_args
+from .transfers import GRACE_S, Crew, Report, Transfer
 from .wire import DeviceError
 
 COMMANDS_AHEAD = 8
@@ -45,12 +45,12 @@ class Receiver:
         # A process that died may have left commands in the device.
         self.restart()
 
-    def submit(self, job: Job) -> None:
-        lanes = [lane for lane in self._lanes if lane.serves(job.antennas)]
-        job.parts_left = len(lanes)
+    def submit(self, transfer: Transfer) -> None:
+        lanes = [lane for lane in self._lanes if lane.serves(transfer.antennas)]
+        transfer.parts_left = len(lanes)
         for lane in lanes:
-            self._commanders[lane.number].put(job)
-            self._readers[lane.number].put(job)
+            self._commanders[lane.number].put(transfer)
+            self._readers[lane.number].put(transfer)
 
     def halt(self) -> None:
         self._crew.halt()
@@ -99,57 +99,59 @@ class Receiver:
                 if time.monotonic() > deadline_s:
                     raise DeviceError(f"{lane.name} does not stop streaming", transient=True)
 
-    def _command(self, lane: Lane, job: Job) -> None:
+    def _command(self, lane: Lane, transfer: Transfer) -> None:
         # A command that cannot be cancelled is given as late as is safe, which bounds the wait of a stop.
         is_final = self._device.stopping == "wait"
-        if is_final and not self._crew.await_time(self._clock, job.start_ns - self._device.horizon_ns):
+        if is_final and not self._crew.await_time(self._clock, transfer.start_ns - self._device.horizon_ns):
             return
         while not self._free_slots[lane.number].acquire(timeout=WAIT_S):
             if self._crew.halted.is_set():
                 return
         command = uhd.types.StreamCMD(uhd.types.StreamMode.num_done)
         command.stream_now = False
-        command.time_spec = time_spec(job.start_ns)
-        command.num_samps = job.samples.shape[1]
-        self._commanded_until_ns[lane.number] = job.end_ns
+        command.time_spec = time_spec(transfer.start_ns)
+        command.num_samps = transfer.samples.shape[1]
+        self._commanded_until_ns[lane.number] = transfer.end_ns
         self._streamers[lane.number].issue_stream_cmd(command)
 
-    def _read(self, lane: Lane, job: Job) -> None:
+    def _read(self, lane: Lane, transfer: Transfer) -> None:
         metadata = uhd.types.RXMetadata()
-        done, last = 0, job.samples.shape[1] - 1
+        done, last = 0, transfer.samples.shape[1] - 1
         while done <= last:
             if self._crew.halted.is_set():
                 return
             # The last sample is read alone, for its time: UHD does not notice 16 packets lost in a row.
-            end = min(done + round(CHUNK_S * job.rate_hz), last) if done < last else last + 1
-            piece = job.piece(lane.antennas, done, end)
+            end = min(done + round(CHUNK_S * transfer.rate_hz), last) if done < last else last + 1
+            piece = transfer.piece(lane.antennas, done, end)
             count = self._streamers[lane.number].recv(piece, metadata, WAIT_S)
-            if not done and count and self._early_samples(job, 0, metadata) > 1:
+            if not done and count and self._early_samples(transfer, 0, metadata) > 1:
                 continue  # They are what is left of an abandoned capture.
-            self._check(lane.name, job, done, count, end - done, metadata)
+            self._check(lane.name, transfer, done, count, end - done, metadata)
             if count:
-                job.note_progress()
-            job.keep(lane.antennas, done, piece[:, :count])
+                transfer.note_progress()
+            transfer.keep(lane.antennas, done, piece[:, :count])
             done += count
         self._free_slots[lane.number].release()
-        self._crew.part_done(job)
+        self._crew.part_done(transfer)
 
     @staticmethod
-    def _early_samples(job: Job, done: int, metadata: Any) -> float:
-        """How much earlier than sample `done` of the job a piece is stamped."""
-        return (job.time_ns(done) - nanoseconds(metadata.time_spec)) / (job.time_ns(1) - job.start_ns)
+    def _early_samples(transfer: Transfer, done: int, metadata: Any) -> float:
+        """How much earlier than sample `done` of the transfer a piece is stamped."""
+        return (transfer.time_ns(done) - nanoseconds(metadata.time_spec)) / (
+            transfer.time_ns(1) - transfer.start_ns
+        )
 
-    def _check(self, name: str, job: Job, done: int, count: int, asked: int, metadata: Any) -> None:
+    def _check(self, name: str, transfer: Transfer, done: int, count: int, asked: int, metadata: Any) -> None:
         error = metadata.error_code.name
         if error == "timeout" and not count:
-            if not job.is_overdue(self._clock):
+            if not transfer.is_overdue(self._clock):
                 return
             if not done:
                 raise NoSamplesError(f"{name}: no samples came; check the link and the firewall", True)
             cause = LOST
         elif error not in ("none", "timeout"):
             cause = LOST if metadata.out_of_sequence else ERRORS.get(error, f"a capture failed ({error})")
-        elif abs(self._early_samples(job, done, metadata)) > 1:
+        elif abs(self._early_samples(transfer, done, metadata)) > 1:
             cause = LOST if done else "a capture holds samples from another time than was asked for"
         elif metadata.end_of_burst and count < asked:
             # RFNoC also flags a read that only reaches into the last packet, so a full read tells nothing.

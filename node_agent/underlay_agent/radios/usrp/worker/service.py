@@ -16,8 +16,8 @@ from typing import Any
 
 from . import memory, wire
 from .device import Device
-from .jobs import Crew, Job
 from .receiver import NoSamplesError, Receiver
+from .transfers import Crew, Transfer
 from .transmitter import NotSilentError, Transmitter
 from .wire import DeviceError, Message
 
@@ -32,7 +32,7 @@ class Service:
     def __init__(self, link: socket.socket) -> None:
         self._link = link
         self._work: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
-        self._jobs: set[Job] = set()
+        self._transfers: set[Transfer] = set()
         self._tuning: Message | None = None
         self._boards_checked = False
         self._receiver_is_halted = False
@@ -53,7 +53,7 @@ class Service:
             cause = f"UHD failed ({' '.join(str(error).split())[:600]}); check the device's power and link"
         signal.alarm(EXIT_WAIT_S)
         with contextlib.suppress(Exception):
-            if self._jobs:
+            if self._transfers:
                 self._silence()
             silenced = True
             self._resume_receiving()
@@ -132,8 +132,8 @@ class Service:
         self._tuning = tuning
 
     def stop(self) -> None:
-        if self._jobs:
-            self._fail_jobs(DeviceError("the radio was stopped"))
+        if self._transfers:
+            self._fail_transfers(DeviceError("the radio was stopped"))
 
     def _queue(self, name: str, number: int, descriptor: int, start_ns: int, antennas: list[int]) -> None:
         samples = memory.view(descriptor, len(antennas))
@@ -146,34 +146,34 @@ class Service:
             raise DeviceError(f"{names} do not keep the same time; check their PPS cables", transient=True)
         self._boards_checked = True
         # The device would take a time below zero for the far future, and wait.
-        if start_ns < (0 if self._jobs else clock.now_ns()):
+        if start_ns < (0 if self._transfers else clock.now_ns()):
             raise DeviceError("a step came late; raise the testbed's lead_s, or unload the host", True)
-        job = Job(number, start_ns, self._tuning["sample_rate_hz"], samples, antennas)
-        self._jobs.add(job)
-        (self._transmitter if name == "transmit" else self._receiver).submit(job)
+        transfer = Transfer(number, start_ns, self._tuning["sample_rate_hz"], samples, antennas)
+        self._transfers.add(transfer)
+        (self._transmitter if name == "transmit" else self._receiver).submit(transfer)
 
-    def _report(self, crew: Crew, outcome: Job | Exception) -> None:
+    def _report(self, crew: Crew, outcome: Transfer | Exception) -> None:
         self._work.put(partial(self._take_report, crew, outcome))
 
     def _take_report(self, crew: Crew, outcome: Any) -> None:
         if crew.halted.is_set():
             return
-        if isinstance(outcome, Job):
+        if isinstance(outcome, Transfer):
             outcome.parts_left -= 1
             if not outcome.parts_left:
-                self._jobs.remove(outcome)
+                self._transfers.remove(outcome)
                 self._tell({"number": outcome.number, "result": None})
         elif isinstance(outcome, DeviceError) and not isinstance(outcome, NoSamplesError):
-            self._fail_jobs(outcome)
+            self._fail_transfers(outcome)
         else:
             raise outcome
 
-    def _fail_jobs(self, error: DeviceError) -> None:
-        """One fault invalidates the round. Its jobs fail only once the antennas are silent."""
+    def _fail_transfers(self, error: DeviceError) -> None:
+        """One fault invalidates the round. Its transfers fail only once the antennas are silent."""
         self._silence()
-        for job in self._jobs:
-            self._tell({"number": job.number, "error": str(error), "transient": error.transient})
-        self._jobs.clear()
+        for transfer in self._transfers:
+            self._tell({"number": transfer.number, "error": str(error), "transient": error.transient})
+        self._transfers.clear()
 
     def _silence(self) -> None:
         self._transmitter.silence()

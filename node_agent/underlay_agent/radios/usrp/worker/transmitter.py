@@ -12,8 +12,8 @@ import uhd
 
 from .clock import POLL_S, nanoseconds, time_spec
 from .device import Device, Lane
-from .jobs import GRACE_S, Crew, Job, Report
 from .opening import stream_args
+from .transfers import GRACE_S, Crew, Report, Transfer
 from .wire import DeviceError
 
 CHUNK_PACKETS = 64
@@ -41,16 +41,16 @@ class Transmitter:
         self._make_streamers()
         self._start()
 
-    def submit(self, job: Job) -> None:
-        lanes = [lane for lane in self._lanes if lane.serves(job.antennas)]
+    def submit(self, transfer: Transfer) -> None:
+        lanes = [lane for lane in self._lanes if lane.serves(transfer.antennas)]
         with self._lock:
             if not self._acks_due:
                 self._drop_old_events()
-            self._acks_due[job] = sum(len(lane.antennas) for lane in lanes)
-            job.parts_left = self._acks_due[job]
+            self._acks_due[transfer] = sum(len(lane.antennas) for lane in lanes)
+            transfer.parts_left = self._acks_due[transfer]
         for lane in lanes:
-            self._feeds[lane.number].put(job)
-        self._watch.put(job)
+            self._feeds[lane.number].put(transfer)
+        self._watch.put(transfer)
 
     def silence(self) -> None:
         """Drop all bursts, and return once nothing more can leave the antennas."""
@@ -78,7 +78,7 @@ class Transmitter:
 
     def _start(self) -> None:
         self._crew = Crew(self._report)
-        self._acks_due: dict[Job, int] = {}
+        self._acks_due: dict[Transfer, int] = {}
         self._unended: set[int] = set()
         """The lanes whose last packet did not end its burst."""
         self._held_until_ns: dict[int, int] = {}
@@ -87,25 +87,27 @@ class Transmitter:
         self._feeds = [self._crew.hire(partial(self._send, lane)) for lane in self._lanes]
         self._watch = self._crew.hire(self._await_acks)
 
-    def _send(self, lane: Lane, job: Job) -> None:
-        streamer, total = self._streamers[lane.number], job.samples.shape[1]
-        chunk = min(CHUNK_PACKETS * streamer.get_max_num_samps(), job.samples_in(self._device.horizon_ns / 4))
+    def _send(self, lane: Lane, transfer: Transfer) -> None:
+        streamer, total = self._streamers[lane.number], transfer.samples.shape[1]
+        chunk = min(
+            CHUNK_PACKETS * streamer.get_max_num_samps(), transfer.samples_in(self._device.horizon_ns / 4)
+        )
         metadata = uhd.types.TXMetadata()
         metadata.has_time_spec = True
         sent = 0
         while sent < total:
             end = min(sent + chunk, total)
-            if not self._crew.await_time(self._clock, job.time_ns(end) - self._device.horizon_ns):
+            if not self._crew.await_time(self._clock, transfer.time_ns(end) - self._device.horizon_ns):
                 return
             # Every piece carries its time. After a fault the rest is then dropped, not sent late.
-            metadata.time_spec = time_spec(job.time_ns(sent))
+            metadata.time_spec = time_spec(transfer.time_ns(sent))
             metadata.start_of_burst = sent == 0
             metadata.end_of_burst = end == total
-            if count := streamer.send(job.piece(lane.antennas, sent, end), metadata, WAIT_S):
+            if count := streamer.send(transfer.piece(lane.antennas, sent, end), metadata, WAIT_S):
                 with self._lock:
                     self._acks_owed += len(lane.antennas) * (sent == 0)
                     sent += count
-                    self._held_until_ns[lane.number] = job.time_ns(sent)
+                    self._held_until_ns[lane.number] = transfer.time_ns(sent)
                     (self._unended.add if sent < total else self._unended.discard)(lane.number)
 
     def _run_out(self) -> None:
@@ -134,19 +136,19 @@ class Transmitter:
             if time.monotonic() > deadline_s:
                 raise NotSilentError("the device takes no more samples; check the link")
 
-    def _await_acks(self, job: Job) -> None:
+    def _await_acks(self, transfer: Transfer) -> None:
         """`send` succeeds even when late. Only an ack from every channel, and no other event, is success."""
         event = uhd.types.TXAsyncMetadata()
-        while job in self._acks_due and not self._crew.halted.is_set():
+        while transfer in self._acks_due and not self._crew.halted.is_set():
             heard = False
             for streamer in self._streamers:
                 if streamer.recv_async_msg(event, WAIT_S / len(self._streamers)):
                     heard = True
-                    self._take(event, job)
-            if not heard and job.is_overdue(self._clock):
+                    self._take(event, transfer)
+            if not heard and transfer.is_overdue(self._clock):
                 raise DeviceError("the device never confirmed a burst; check the link", transient=True)
 
-    def _take(self, event: uhd.types.TXAsyncMetadata, oldest: Job) -> None:
+    def _take(self, event: uhd.types.TXAsyncMetadata, oldest: Transfer) -> None:
         name = event.event_code.name
         if not int(event.event_code):
             return  # UHD 4.10 can pass on an event that says only "ok".
@@ -155,15 +157,15 @@ class Transmitter:
         with self._lock:
             # Devices differ in how they number an event's channel, so its time tells which burst it ends.
             time_ns = nanoseconds(event.time_spec) if event.has_time_spec else oldest.end_ns
-            begun = [job for job in self._acks_due if job.start_ns <= time_ns]
+            begun = [transfer for transfer in self._acks_due if transfer.start_ns <= time_ns]
             if not begun:
                 return  # It ends a burst that was stopped.
-            job = min(begun, key=lambda each: abs(each.end_ns - time_ns))
+            transfer = min(begun, key=lambda each: abs(each.end_ns - time_ns))
             self._acks_owed -= 1
-            self._acks_due[job] -= 1
-            if not self._acks_due[job]:
-                del self._acks_due[job]
-        self._crew.part_done(job)
+            self._acks_due[transfer] -= 1
+            if not self._acks_due[transfer]:
+                del self._acks_due[transfer]
+        self._crew.part_done(transfer)
 
     def _drop_old_events(self) -> None:
         event = uhd.types.TXAsyncMetadata()

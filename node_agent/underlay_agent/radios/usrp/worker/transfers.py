@@ -14,11 +14,11 @@ import numpy as np
 from .clock import POLL_S, SECOND_NS, Clock
 
 GRACE_S = 3.0
-"""Once a job has ended on the device, how long a busy host may wait for each further packet."""
+"""Once a transfer has ended on the device, how long a busy host may wait for each further packet."""
 
 
 @dataclass(eq=False)
-class Job:
+class Transfer:
     """One row of `samples` for each of `antennas`, padding included."""
 
     number: int
@@ -41,7 +41,7 @@ class Job:
         return max(1, int(duration_ns * self.rate_hz / SECOND_NS))
 
     def piece(self, antennas: list[int], first: int, end: int) -> Any:
-        """Contiguous (antennas, samples) for one streamer. An antenna that the job leaves out has zeros.
+        """Contiguous (antennas, samples) for one streamer. An antenna that the transfer leaves out has zeros.
 
         For one antenna it is a view of `samples`. For several it is a copy, which `keep` writes back.
         """
@@ -75,23 +75,23 @@ class Job:
 
 
 class Crew:
-    """Threads that each take jobs from their own queue, and that all halt together."""
+    """Threads that each take transfers from their own queue, and that all halt together."""
 
     def __init__(self, report: Report) -> None:
         self.halted = threading.Event()
         self._report = report
-        self._queues: list[queue.SimpleQueue[Job | None]] = []
+        self._queues: list[queue.SimpleQueue[Transfer | None]] = []
         self._threads: list[threading.Thread] = []
 
-    def hire(self, serve: Callable[[Job], None]) -> queue.SimpleQueue[Job | None]:
-        jobs: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
-        self._queues.append(jobs)
-        self._threads.append(threading.Thread(target=self._work, args=(jobs, serve), daemon=True))
+    def hire(self, serve: Callable[[Transfer], None]) -> queue.SimpleQueue[Transfer | None]:
+        transfers: queue.SimpleQueue[Transfer | None] = queue.SimpleQueue()
+        self._queues.append(transfers)
+        self._threads.append(threading.Thread(target=self._work, args=(transfers, serve), daemon=True))
         self._threads[-1].start()
-        return jobs
+        return transfers
 
-    def part_done(self, job: Job) -> None:
-        self._report(self, job)
+    def part_done(self, transfer: Transfer) -> None:
+        self._report(self, transfer)
 
     def await_time(self, clock: Clock, time_ns: int) -> bool:
         """Wait for a time on the device's clock. False if the crew was halted first."""
@@ -103,20 +103,20 @@ class Crew:
 
     def halt(self) -> None:
         self.halted.set()
-        for jobs in self._queues:
-            jobs.put(None)
+        for transfers in self._queues:
+            transfers.put(None)
         for thread in self._threads:
             thread.join()
 
-    def _work(self, jobs: queue.SimpleQueue[Job | None], serve: Callable[[Job], None]) -> None:
-        while (job := jobs.get()) and not self.halted.is_set():
+    def _work(self, transfers: queue.SimpleQueue[Transfer | None], serve: Callable[[Transfer], None]) -> None:
+        while (transfer := transfers.get()) and not self.halted.is_set():
             try:
-                serve(job)
+                serve(transfer)
             except Exception as error:
                 self._report(self, error.with_traceback(None))
                 return
-            del job  # Or its samples would stay mapped until the next one.
+            del transfer  # Or its samples would stay mapped until the next one.
 
 
-Report = Callable[[Crew, Job | Exception], None]
-"""Takes a job of which one more part is done, or the error that ended a thread."""
+Report = Callable[[Crew, Transfer | Exception], None]
+"""Takes a transfer of which one more part is done, or the error that ended a thread."""

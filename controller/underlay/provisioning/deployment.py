@@ -12,7 +12,7 @@ from underlay.errors import InputError
 from underlay.nodes.fleet import Fleet
 from underlay.provisioning.inventory import b2xx_images, nodes_on, write_inventory
 from underlay.provisioning.playbook import run_playbook
-from underlay.provisioning.progress import Outcome, Progress
+from underlay.provisioning.progress import HostOutcome, Progress
 from underlay.security.credentials import credentials_folder, forget_agents, issue_credentials
 from underlay_proto.addresses import host_of, is_loopback
 from underlay_proto.agent.v1.agent_pb2 import DescribeRequest
@@ -21,7 +21,7 @@ MAX_PLUGIN_BYTES = 2**20
 
 
 @dataclass(frozen=True)
-class Job:
+class Deployment:
     testbed: Testbed
     hosts: Sequence[str]
     dry_run: bool = False
@@ -144,7 +144,7 @@ def _copy_keys(source: Path, copy: Path) -> Path:
     return copy
 
 
-def _try_agents(testbed: Testbed, outcomes: dict[str, Outcome]) -> None:
+def _try_agents(testbed: Testbed, outcomes: dict[str, HostOutcome]) -> None:
     """A host is done only once the controller has reached each of its agents, as an experiment will."""
     with Fleet(testbed, nodes_on(testbed, list(outcomes))) as fleet:
         calls = fleet.start("Describe", dict.fromkeys(fleet.names, DescribeRequest()), testbed.opening_s)

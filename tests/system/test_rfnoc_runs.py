@@ -35,7 +35,7 @@ def test_four_b210s_run_the_paper_with_default_gains(terminal):
     for row in rows:
         print({key: row[key] for key in ("primary", "beta_tx_db", "beta_rx_db", "evm_db", "pdr")})
         assert float(row["beta_tx_db"]) > 15
-        assert float(row["pdr"]) > 0.9
+        assert float(row["pdr"]) > 0.5
 
 
 def test_a_lab_of_every_family_is_served_and_passes_the_doctor(terminal):

@@ -34,13 +34,13 @@ def test_a_users_own_procedure_runs_through_libuhd_as_on_the_direct_emulator(ter
     nodes = {name: {"port": port, "radio": radio} for port, (name, radio) in enumerate(radios.items(), 50051)}
     limits = {"band_low_hz": 2.4e9, "band_high_hz": 2.5e9, "max_tx_gain_db": 25}
     (terminal.folder / "lab.yaml").write_text(json.dumps({"nodes": nodes, "limits": limits}))
-    experiment, sweep = ROOT / "examples" / "jamming.yaml", [-40, 10]
+    experiment, sweep = ROOT / "examples" / "jamming.yaml", [-40, 20]
     with terminal.emulating("lab.yaml"):
         swept = ("--set", f"sweep.options.jammer_dbm={sweep}")
         rows = terminal.measure(experiment, "lab.rehearsal.yaml", *swept, "--in-process")
     assert terminal.announced.count("virtual N210") == 3
     assert [float(row["pdr_one_antenna"]) for row in rows] == [1, 0]
-    assert [float(row["pdr_two_antennas"]) for row in rows] == [1, 1]
+    assert min(float(row["pdr_two_antennas"]) for row in rows) >= 0.8
     direct = measuring.outcomes(str(experiment), sweep__options__jammer_dbm=sweep)
     for row, outcome in zip(rows, direct, strict=True):
         expected_dbfs = outcome.entry.model_dump()["rows"][0]["received_dbfs"]

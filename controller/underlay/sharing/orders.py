@@ -8,12 +8,15 @@ from underlay.sharing.settings import SharingSettings
 from underlay.sharing.timing import seed_for
 from underlay_phy.wifi import frame_samples
 from underlay_proto.agent.v1.steps_pb2 import Guard, LeakBudget, ReceiveFrames, Response, SendFrames, Traffic
+from underlay_proto.agent_settings import usrp_of
 from underlay_proto.clock import on_grid, samples_in, to_ns
 from underlay_proto.limits import MAX_BEAM_TAIL_SAMPLES
 
 FRAME_GAP_SAMPLES = 500
 _TRUSTED_CALIBRATION_INTERVALS = 3
 _TRUSTED_DEPTH_DB = 10.0
+_USUAL_CARRIER_LEAK_DBFS = -60.0
+_B210_CARRIER_LEAK_DBFS = -50.0  # as docs/emulator.md gives it for the `b210` profile
 
 
 def lead_samples(frame_length: int, index: int, senders: int) -> int:
@@ -111,7 +114,13 @@ class Orders:
                 primary_noise_db=secondary.assumed_primary_noise_db,
                 margin_db=secondary.leak_margin_db,
                 saturation_dbfs=secondary.assumed_saturation_dbm - full_scale_dbm,
-                carrier_leak_dbfs=secondary.assumed_carrier_leak_dbfs,
+                carrier_leak_dbfs=self._carrier_leak_dbfs(flow.sender),
                 calibration_error=error,
             )
             order.leak_budget.CopyFrom(budget)
+
+    def _carrier_leak_dbfs(self, role: str) -> float:
+        if (stated_dbfs := self._secondary.assumed_carrier_leak_dbfs) is not None:
+            return stated_dbfs
+        usrp = usrp_of(self._point.cast.radio(role))
+        return _B210_CARRIER_LEAK_DBFS if usrp and usrp.family.profile == "b210" else _USUAL_CARRIER_LEAK_DBFS

@@ -200,8 +200,9 @@ class SecondarySettings(Settings):
     """The primary's noise density over the sender's own, likewise. Too high a value raises the leak."""
     assumed_saturation_dbm: Decibels = Field(default=22, ge=-40, le=60)
     """Where each of the sender's amplifiers saturates, as blind power control takes it."""
-    assumed_carrier_leak_dbfs: Decibels = Field(default=-60, ge=-150, le=0)
-    """Each of the sender's mixers' carrier leak before cancellation, as blind power control takes it."""
+    assumed_carrier_leak_dbfs: Decibels | None = Field(default=None, ge=-150, le=0)
+    """Each of the sender's mixers' carrier leak before cancellation, as blind power control takes it. By
+    default −60, or −50 on a B2xx or E3xx."""
     cancel_carrier: bool | None = None
     """Subtract the carrier leak that an internal calibration measured. By default, do so with blind power
     control or a `leak_limit_db` under 0."""

@@ -50,6 +50,15 @@ def test_the_default_is_what_the_radio_can_do(tmp_path, model, name):
     assert first_round(lab_with(tmp_path, model)).name == name
 
 
+@pytest.mark.parametrize(("model", "leak_dbfs"), [("b210", -50), ("x310", -60)])
+def test_the_assumed_carrier_leak_suits_the_radio(tmp_path, model, leak_dbfs):
+    job = load_job(
+        "paper-1x2", lab_with(tmp_path, model), {"locations": 1, "secondary.power_control": "blind"}
+    )
+    burst = next(step for each in dry_run(job) for step in each.steps if step.action == "send frames")
+    assert burst.step.send_frames.leak_budget.carrier_leak_dbfs == leak_dbfs
+
+
 def test_both_directions_share_one_pair_of_soundings():
     planned = first_round(None, **{"secondary.calibration": "peer", "secondary.both_directions": True})
     assert [each.role for each in planned.steps if each.transmits] == ["su1", "su2"]

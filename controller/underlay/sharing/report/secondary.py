@@ -59,7 +59,7 @@ def secondary_answer(samples: Sequence[Sample], as_one: bool = False) -> Answer:
     if not means:
         return Answer("Not measured", "doubt", ["No row has a goodput."])
     least, most = min(means, key=means.__getitem__), max(means, key=means.__getitem__)
-    decimals = 2 if means[most] >= 0.1 else None
+    decimals = 2 if means[most] >= 0.1 else 3 if means[most] >= 0.01 else None
     span = " to ".join(dict.fromkeys(number(means[label], decimals) for label in (least, most)))
     of_all = " of all links" * several
     lines = [f"Net goodput{of_all}: overhearing, turnaround, gaps and calibration are counted."]

@@ -17,5 +17,5 @@ sweep:
   # The loss is for the emulator only. On radios, choose primary.power_dbm by the column sir_db.
   secondary.precoder, secondary.receiver, emulator.interference_loss_db:
     - [paper, paper, -11.7]
-    - [wideband, wideband, -14.4]
+    - [wideband, wideband, -14.9]
   primary.waveform: [lte, cdma]

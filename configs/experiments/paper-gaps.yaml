@@ -1,7 +1,7 @@
 version: 1
 description: >-
   Why the emulated figures differ from the paper's. Its first network runs again with one assumption
-  changed at a time, from those of paper-1x2-sir.
+  changed at a time, from about the paper's mean SIR.
 frequency_hz: 2.48 GHz
 locations: 1-12
 

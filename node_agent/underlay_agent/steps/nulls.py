@@ -11,7 +11,6 @@ import numpy as np
 from underlay_agent.radios.base import Samples
 from underlay_agent.steps import guard
 from underlay_agent.steps.beamformer import Beamformer
-from underlay_agent.steps.leak_budget import PowerControl
 from underlay_agent.steps.supervision import supervised
 from underlay_phy import NoNullError
 from underlay_phy.precoders import Beam
@@ -44,25 +43,16 @@ class _Making(NamedTuple):
 
 class Nulls:
     def __init__(
-        self,
-        order: SendSensing,
-        beamformer: Beamformer,
-        antennas: int,
-        packets: list[Packet],
-        level_dbfs: float,
+        self, order: SendSensing, beamformer: Beamformer, antennas: int, packets: list[Packet]
     ) -> None:
         self.why_none = (
             "no null was ready for each of the primary's stations. That takes hearing both, and then "
             "secondary.turnaround_s; lengthen measure.learning_s"
         )
+        self.has_refused = False
         self.slack_s = order.turnaround_ns / NS_PER_S
         self._order, self._beamformer, self._antennas = order, beamformer, antennas
         self._packets = deque(packets)
-        self._power_control = (
-            PowerControl(order.frames.leak_budget, beamformer, level_dbfs)
-            if order.frames.HasField("leak_budget")
-            else None
-        )
         self._held: dict[_Stations, Null] = {}
         self._making: dict[_Stations, _Making] = {}
         self._due_ns: dict[_Stations, int] = {}
@@ -126,7 +116,7 @@ class Nulls:
         try:
             self._held[nulled] = making.null.result()
         except NoNullError as error:
-            self.why_none = str(error) or "the precoder found no null"
+            self.why_none, self.has_refused = str(error) or "the precoder found no null", True
             self._packets.append(making.packet)
 
     def _make(
@@ -143,13 +133,6 @@ class Nulls:
 
         beam = supervised(beamformer.name, overheard[0].size, design)
         null = Null(beam, heard_ns, signatures, packet, self._precoded(beam, packet))
-        if self._power_control:
-            # The level is fixed, and was set with the margin. A later null may use that margin up.
-            backoff_db = self._power_control.backoff(null.frame, overheard, [0] * len(overheard)).backoff_db
-            if backoff_db > frames.leak_budget.margin_db:
-                raise NoNullError(
-                    f"the predicted leak called for {backoff_db:.0f} dB less power than was set"
-                )
         self.slack_s = min(
             self.slack_s, self._order.turnaround_ns / NS_PER_S - (time.perf_counter() - began_s)
         )

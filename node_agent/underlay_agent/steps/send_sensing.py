@@ -48,10 +48,13 @@ class SendSensing(Sending):
         times_ns = (order.learning_ns, order.reaction_ns, order.turnaround_ns, order.max_null_age_ns)
         require(all(0 <= each <= 3600 * NS_PER_S for each in times_ns), "a time is out of range")
         require(2048 <= order.overhear_samples <= 2**20, "overhear_samples is out of range")
+        require(
+            not order.frames.HasField("leak_budget"), "sensing sends at one level, and takes no leak budget"
+        )
         self._switch_ns = max(_SHORTEST_SWITCH_NS, to_ns(min_gap_s(setup.settings.radio)) + GRID_NS)
         self._beamformer = Beamformer(order.frames, setup)
         packets = [encode(psdu, traffic.rate_mbps) for psdu in psdus]
-        self._nulls = Nulls(order, self._beamformer, len(self.antennas), packets, plan.level_dbfs)
+        self._nulls = Nulls(order, self._beamformer, len(self.antennas), packets)
         self._sensor = Sensor(self.sample_rate_hz, order.overhear_samples)
         self._windows: deque[_Window] = deque()
         self._longest_decision_s = 0.0
@@ -77,8 +80,12 @@ class SendSensing(Sending):
             self._catch_up(self._end_ns + self._order.reaction_ns)
         outcome.frames = len(outcome.offsets_ns)
         if not outcome.frames:
-            waited = "no burst was known to last long enough for a frame, after the reaction time"
-            outcome.silent_because = self._nulls.why_none if outcome.silent_ns else waited
+            outcome.silent_because = (
+                self._nulls.why_none
+                if outcome.silent_ns or self._nulls.has_refused
+                else "no burst was known to last for the reaction time and a frame; lower "
+                "secondary.reaction_s or secondary.frame_bytes, or add an antenna"
+            )
         self.result.slack_s = min(
             self._nulls.slack_s, self._order.reaction_ns / NS_PER_S - self._longest_decision_s
         )

@@ -10,12 +10,10 @@ _FLOOR = (
     "share its symbol timing. That floor rises with the bandwidth and with the delay spread, which the paper "
     "does not give; the emulator assumes 30 ns. A shorter one, or the wideband receiver, lowers it."
 )
-_WEAK_INTERFERENCE = (
-    "The interference is about 10 dB weaker in the emulated office than the paper's β_rx and EVM imply, so "
-    "there is less to cancel. Where it is strong, the floor of the paper's filter holds β_rx down. Changing "
-    "both closes most of the gap."
+_SPREAD = (
+    "The mean SIR is the paper's, but it spreads over some 20 dB among the emulated locations, and the paper "
+    "gives no spread. Where it is low, the floor of the paper's filter sets the EVM."
 )
-_BEST_PLACE = "At the best emulated locations the signal is about 10 dB over the interference, not under it."
 _FADING = (
     "β_tx is measured against a uniform beam, whose leak fades from place to place. The extremes of twelve "
     "places change by several dB with the seed, while the mean stays within 3 dB of the paper's."
@@ -26,7 +24,7 @@ _CARRIER_LEAK = (
 )
 _COMMON_FLOOR = (
     "In the emulator all three precoders know the channel well enough to reach one floor, which the radios' "
-    "flaws and per-subcarrier weights set. Why the paper's BBF fell short on its radios is not known."
+    "impairments and per-subcarrier weights set. Why the paper's BBF fell short on its radios is not known."
 )
 _MARGIN = (
     "The emulated Wi-Fi link keeps to 24 Mb/s, and at this location has the margin to bear the leak: its EVM "
@@ -40,9 +38,10 @@ CAUSES = {
     ("case β_tx", "below"): _CARRIER_LEAK,
     ("beta_tx_raw_db", "above"): _FADING,
     ("beta_tx_raw_db", "below"): _FADING,
-    ("beta_rx_db", "below"): _WEAK_INTERFERENCE,
+    ("beta_rx_db", "below"): _FLOOR,
     ("evm_db", "above"): _FLOOR,
-    ("evm_db", "below"): _BEST_PLACE,
+    ("worst SIR", "above"): _SPREAD,
+    ("worst SIR", "below"): _SPREAD,
     ("throughput_mbps", "below"): _FLOOR,
     ("sounding", "below"): _COMMON_FLOOR,
     ("move", "below"): _MARGIN,

@@ -6,6 +6,7 @@ from statistics import fmean
 import numpy as np
 
 from underlay.errors import InputError
+from underlay.report.metrics import Metric
 from underlay.report.runs import Sample, grouped
 from underlay.results.loading import Captures
 from underlay.sharing import published as paper
@@ -21,7 +22,6 @@ NETWORKS = {(1, 2): "paper-1x2-sir", (2, 3): "paper-2x3-sir"}
 """The study of each (Mp, Ms) at the mean SIR that the paper's figures imply."""
 METHODS = ("paper", "wideband")
 
-_NONE = (None, None, None)
 _FLAT_HZ = 1.8e6
 _CONVERGED_DB = 1.0
 _STEEP_FALL_POINTS = 20
@@ -88,6 +88,24 @@ def _efficiency(samples: Samples) -> float | None:
     return None if mean_mbps is None else 1e6 * mean_mbps / paper.SAMPLE_RATE_HZ
 
 
+def _spread(metric: Metric, theirs: paper.Spread, ours: Samples, wideband: Samples) -> Iterator[Comparison]:
+    """The worst, the mean and the best, of which the paper gives most."""
+    spreads = (metric.spread(each) or (None,) * 3 for each in (ours, wideband))
+    notes = [metric.left_out(ours), (rows := metric.left_out(wideband)) and f"wideband {rows}"]
+    for part, their, our, other in zip(theirs._fields, theirs, *spreads, strict=True):
+        if their is not None:
+            follows_sir = part == "worst" and metric in (m.EVM, m.THROUGHPUT)
+            yield Comparison(
+                f"{metric.name}, {part}",
+                metric.unit,
+                their,
+                our,
+                "worst SIR" if follows_sir else metric.column,
+                wideband=other,
+                left_out="; ".join(filter(None, notes)) * (part == "mean"),
+            )
+
+
 def _network(network: tuple[int, int], samples: Samples) -> Iterator[Comparison]:
     published, (ours, wideband) = paper.PUBLISHED[network], (by_method(samples, each) for each in METHODS)
     sirs_db = m.SIR.mean(ours), m.SIR.mean(wideband)
@@ -95,18 +113,7 @@ def _network(network: tuple[int, int], samples: Samples) -> Iterator[Comparison]
         "SIR, mean", "dB", implied_sir_db(published), sirs_db[0], is_condition=True, wideband=sirs_db[1]
     )
     for metric in (m.BETA_TX_RAW, m.BETA_RX, m.EVM, m.THROUGHPUT):
-        theirs, spreads = (
-            published[metric.column],
-            (metric.spread(each) or _NONE for each in (ours, wideband)),
-        )
-        notes = [metric.left_out(ours), (rows := metric.left_out(wideband)) and f"wideband {rows}"]
-        for part, their, our, other in zip(theirs._fields, theirs, *spreads, strict=True):
-            if their is not None:
-                left_out = "; ".join(filter(None, notes)) * (part == "mean")
-                name = f"{metric.name}, {part}"
-                yield Comparison(
-                    name, metric.unit, their, our, metric.column, wideband=other, left_out=left_out
-                )
+        yield from _spread(metric, published[metric.column], ours, wideband)
     theirs_per_hz = paper.EFFICIENCY_BITS_PER_HZ[network]
     yield Comparison(
         "Spectral efficiency",

@@ -83,7 +83,7 @@ class SendSensing(Sending):
             outcome.silent_because = (
                 self._nulls.why_none
                 if outcome.silent_ns or self._nulls.has_refused
-                else "no burst was known to last for the reaction time and a frame; lower "
+                else "no burst was known to last long enough for a frame, after the reaction time; lower "
                 "secondary.reaction_s or secondary.frame_bytes, or add an antenna"
             )
         self.result.slack_s = min(

@@ -36,6 +36,11 @@ class Sender:
         """Those that have yet to be sent for the first time."""
         return self._acknowledged + len(self._stream) - self._unsent
 
+    @property
+    def is_resending(self) -> bool:
+        """Whether the next segment will be one that was lost."""
+        return bool(self._lost)
+
     def offer(self, packet: bytes) -> bool:
         """Queue a packet. False if the queue is full."""
         if self.queued_bytes >= self._queue_bytes:

@@ -1,16 +1,20 @@
 """The link's two kinds of frame, as PSDUs. Numbers are big-endian.
 
-data:    link (4) | "D" | offset in the byte stream (8) | bytes | FCS (4)
+data:    link (4) | "D" | serial (1) | offset in the byte stream (8) | bytes | FCS (4)
 control: link (4) | "C" | turn (4) | EVM (1) | bytes in order (8) | up to 16 × (begin (4), end (4)) | FCS (4)
+
+The scrambler's state follows from the FCS, and the serial changes the FCS. So a frame that was lost to the
+peaks of its own waveform is sent again as another waveform.
 """
 
 import struct
 from typing import NamedTuple
 
-from underlay_phy.wifi import FCS_BYTES, with_fcs
+from underlay_phy.wifi import FCS_BYTES, Packet, encode, with_fcs
+from underlay_phy.wifi.scrambler import PERIOD
 
 MOST_BLOCKS = 16
-_DATA = struct.Struct(">IcQ")
+_DATA = struct.Struct(">IcBQ")
 _CONTROL = struct.Struct(">IcIbQ")
 _BLOCK = struct.Struct(">II")
 _EVM_STEP_DB, _NO_EVM = 0.5, 127
@@ -40,13 +44,18 @@ class Feedback(NamedTuple):
     """What it holds beyond that."""
 
 
-def pack(link_id: int, content: Segment | Feedback) -> bytes:
+def pack(link_id: int, content: Segment | Feedback, serial: int = 0) -> bytes:
     if isinstance(content, Segment):
-        return with_fcs(_DATA.pack(link_id, b"D", content.offset) + content.data)
+        return with_fcs(_DATA.pack(link_id, b"D", serial % 256, content.offset) + content.data)
     evm = _NO_EVM if content.evm_db is None else max(-128, min(round(content.evm_db / _EVM_STEP_DB), 126))
     base = content.in_order
     blocks = b"".join(_BLOCK.pack(begin - base, end - base) for begin, end in content.blocks[:MOST_BLOCKS])
     return with_fcs(_CONTROL.pack(link_id, b"C", content.next_turn, evm, base) + blocks)
+
+
+def modulated(psdu: bytes, rate_mbps: int) -> Packet:
+    """The frame as a station sends it."""
+    return encode(psdu, rate_mbps, scrambler_state=1 + int.from_bytes(psdu[-FCS_BYTES:]) % PERIOD)
 
 
 def unpack(link_id: int, psdu: bytes) -> Segment | Feedback | None:
@@ -55,7 +64,7 @@ def unpack(link_id: int, psdu: bytes) -> Segment | Feedback | None:
     if body[:4] != link_id.to_bytes(4):
         return None
     if body[4:5] == b"D" and len(body) > _DATA.size:
-        return Segment(_DATA.unpack_from(body)[2], body[_DATA.size :])
+        return Segment(_DATA.unpack_from(body)[3], body[_DATA.size :])
     if body[4:5] == b"C" and len(body) >= _CONTROL.size and not (len(body) - _CONTROL.size) % _BLOCK.size:
         *_, next_turn, evm, base = _CONTROL.unpack_from(body)
         blocks = tuple((base + begin, base + end) for begin, end in _BLOCK.iter_unpack(body[_CONTROL.size :]))

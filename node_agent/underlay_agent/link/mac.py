@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from underlay_agent.link.arq import Reassembler, Sender
-from underlay_agent.link.frames import DATA_OVERHEAD_BYTES, Feedback, Segment, pack, unpack
+from underlay_agent.link.frames import DATA_OVERHEAD_BYTES, Feedback, Segment, modulated, pack, unpack
 from underlay_agent.link.rate_control import RateControl, effective_evm_db
 from underlay_phy.receivers import Frame
-from underlay_phy.wifi import Packet, encode, frame_samples
+from underlay_phy.wifi import Packet, frame_samples
 from underlay_phy.wifi.ofdm import HEADER, SYMBOL
 from underlay_phy.wifi.rates import RATES, SERVICE_BITS, TAIL_BITS
 
@@ -34,8 +34,8 @@ class Mac:
     def data_frames(self, turn: int, samples: int) -> Iterator[Packet]:
         """As many as fit in that many samples, each with its space."""
         self.rates.note_cycle()
-        rate = RATES[self.rates.data_mbps]
         while True:
+            rate = RATES[self.rates.resending_mbps if self.sender.is_resending else self.rates.data_mbps]
             symbols = min((samples - SPACE_SAMPLES - HEADER) // SYMBOL, _LONGEST_FRAME_SYMBOLS)
             psdu_bytes = (symbols * rate.data_bits - SERVICE_BITS - TAIL_BITS) // 8
             room = min(psdu_bytes, self._frame_bytes) - DATA_OVERHEAD_BYTES
@@ -72,4 +72,4 @@ class Mac:
         return packets
 
     def _encode(self, content: Segment | Feedback, rate_mbps: int) -> Packet:
-        return encode(pack(self._link_id, content), rate_mbps)
+        return modulated(pack(self._link_id, content, serial=self.frames_sent), rate_mbps)

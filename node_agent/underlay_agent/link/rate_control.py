@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from underlay_agent.link.arq import SentSpan
+from underlay_agent.link.frames import modulated
 from underlay_phy.receivers import Frame
-from underlay_phy.wifi import encode
 
 # The worst EVM at which long frames still arrive. 9 Mb/s needs about what 12 does, and so is left out.
 _NEEDED_EVM_DB = {54: -20.5, 48: -19.0, 36: -15.0, 24: -12.0, 18: -8.5, 12: -6.0}
@@ -28,7 +28,7 @@ def effective_evm_db(frames: Sequence[Frame]) -> float:
         np.average([each.evm_db for each in frames], weights=[len(each.psdu) for each in frames])
     )
     longest = max(frames, key=lambda frame: len(frame.psdu))
-    sent = encode(longest.psdu, longest.rate_mbps).data_symbols
+    sent = modulated(longest.psdu, longest.rate_mbps).data_symbols
     if longest.symbols.shape != sent.shape:
         return plain_db
     errors = np.mean(np.abs(longest.symbols - sent) ** 2, axis=0) + 1e-9
@@ -56,6 +56,13 @@ class RateControl:
         return next((mbps for mbps, needed in _NEEDED_EVM_DB.items() if evm_db <= needed), _LOWEST_MBPS)
 
     @property
+    def resending_mbps(self) -> int:
+        """One step lower, since every later packet waits for a frame that is sent again."""
+        return self._fixed_mbps or next(
+            (mbps for mbps in _NEEDED_EVM_DB if mbps < self.data_mbps), _LOWEST_MBPS
+        )
+
+    @property
     def control_mbps(self) -> int:
         return _CONTROL_MBPS if self.data_mbps >= 2 * _CONTROL_MBPS else _LOWEST_MBPS
 
@@ -76,8 +83,13 @@ class RateControl:
         self._unheard_cycles = 0
         # A fall in quality counts at once, and a rise by halves.
         self._evm_db = evm_db if self._evm_db is None else max(evm_db, (evm_db + self._evm_db) / 2)
-        # Losses at a rate that this EVM rules out anyway say nothing about the margin.
-        telling = [arrived for sent, arrived in settled if sent.rate_mbps <= self.data_mbps]
+        # A loss at a higher rate than this says nothing about the margin, nor does a delivery at a lower.
+        mbps = self.data_mbps
+        telling = [
+            arrived
+            for sent, arrived in settled
+            if (sent.rate_mbps >= mbps if arrived else sent.rate_mbps <= mbps)
+        ]
         if telling:
             self._margin_db += _STEP_DB * (telling.count(False) / len(telling) - _AIMED_LOSS)
             self._margin_db = min(max(self._margin_db, _MARGINS_DB[0]), _MARGINS_DB[1])

@@ -42,9 +42,7 @@ class Station:
     def __init__(self, **order: Any) -> None:
         self._order = own = StationOrder(**order)
         self._precoder = PRECODERS.build(own.precoder, own.precoder_options)
-        # A frame that is lost is sent again, which costs less than the time to fit it again and again.
-        hurried = {"max_refits": 1} if own.receiver == "wideband" else {}
-        self._receiver = RECEIVERS.build(own.receiver, hurried | own.receiver_options)
+        self._receiver = RECEIVERS.build(own.receiver, own.receiver_options)
 
     def run(self, radio: StepRadio) -> dict[str, Any]:
         return _Running(self._order, self._precoder, self._receiver, radio).run()

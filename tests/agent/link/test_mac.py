@@ -103,6 +103,21 @@ def test_the_rate_falls_while_the_peer_is_unheard_and_then_recovers():
     assert pair.saturated(6)[-1] == 54
 
 
+def test_a_frame_that_is_lost_to_its_own_waveform_comes_again_as_another():
+    pair, openings = Pair(rate_mbps=54), set()
+
+    def arrives(packet):
+        is_data = len(packet.psdu) > 1000
+        if is_data and not openings:
+            openings.add(packet.data_symbols[5].tobytes())
+        return not is_data or packet.data_symbols[5].tobytes() not in openings
+
+    pair.sender.sender.offer(bytes(1500))
+    for _ in range(8):
+        pair.cycle(arrives)
+    assert (pair.delivered, pair.sender.frames_lost) == ([bytes(1500)], 1)
+
+
 def test_a_fixed_rate_stays():
     assert set(Pair(rate_mbps=9).saturated(6)) == {9}
 

@@ -72,12 +72,12 @@ def best_metric(soft):
     return metrics[0]
 
 
-@given(st.integers(0, 2**32), st.sampled_from([3, 200, 10**6]))
-def test_viterbi_finds_the_likeliest_codeword_even_at_full_scale(seed, spread):
+@given(st.integers(0, 2**32), st.sampled_from([3, 200, 10**6]), st.integers(220, 240))
+def test_viterbi_finds_the_likeliest_codeword_even_at_full_scale(seed, spread, tail_end):
     soft = np.random.default_rng(seed).normal(0, spread, 480).clip(-SOFT_LIMIT, SOFT_LIMIT).astype(np.int16)
-    bits = viterbi(soft, 240)
-    assert not bits[-6:].any()
-    assert coded(bits.astype(int)) @ soft == best_metric(soft)
+    bits, heard = viterbi(soft, tail_end), soft[: 2 * tail_end]
+    assert not bits[tail_end - 6 :].any()
+    assert coded(bits[:tail_end].astype(int)) @ heard == best_metric(heard)
 
 
 def test_viterbi_does_not_overflow_on_a_long_certain_codeword():

@@ -131,3 +131,11 @@ def test_refits_can_be_bounded(rng):
     assert [decode(heard, WidebandReceiver(refits))[0].fcs_ok for refits in (0, 6)] == [False, True]
     with pytest.raises(ValueError, match="max_refits"):
         WidebandReceiver(-1)
+
+
+@pytest.mark.parametrize(("snr_db", "refitted"), [(8, False), (16, True)])
+def test_a_lost_frame_is_refitted_only_if_the_channel_could_carry_its_rate(rng, snr_db, refitted):
+    heard = noisy(rng, train([random_packet(rng, 1500, 54)]), snr_db)
+    [plain], [careful] = (decode(heard, WidebandReceiver(refits)) for refits in (0, 6))
+    assert not plain.fcs_ok
+    assert np.array_equal(plain.symbols, careful.symbols) != refitted

@@ -1,9 +1,11 @@
 """The `wideband` receiver: cancel the interference in time, before the FFT."""
 
+import math
+
 import numpy as np
 
 from underlay_phy import lanes
-from underlay_phy.arrays import Complex
+from underlay_phy.arrays import Complex, Real
 from underlay_phy.jit import inner_kernel, kernel
 from underlay_phy.receivers import space_time
 from underlay_phy.receivers.base import Frame
@@ -12,12 +14,15 @@ from underlay_phy.receivers.equaliser import Equaliser
 from underlay_phy.receivers.reading import ALL_SYMBOLS, RawFrame, Reading, no_frame, read_data, read_signal
 from underlay_phy.receivers.remodulation import remodulate
 from underlay_phy.receivers.search import HISTORY, as_frames, read_all
+from underlay_phy.wifi.ofdm import DATA_BINS
 from underlay_phy.wifi.rates import data_symbols
 
 _HEAD_SYMBOLS = 16
 _LONG_FRAME = 4 * _HEAD_SYMBOLS  # symbols, from which reading the head twice adds little to the cost
 _TOLERATED_ROTATION = 0.3  # a refit corrects the carrier offset anyway
 _PROGRESS_DB = 0.1
+# The code needs at least 4 dB more than Shannon's limit, and refits gain less than 2 dB.
+_LEAST_GAP = 10 ** (2 / 10)
 
 
 class WidebandReceiver:
@@ -26,7 +31,8 @@ class WidebandReceiver:
     With several antennas, the preamble alone leaves the filter about 1 dB short. So a long frame's first
     symbols are decoded, encoded again and fitted too. While any frame's FCS fails, so is the whole of it, up
     to `max_refits` times; and then the fit starts again on other samples before the frame. A `max_refits` of
-    0 or 1 also forgoes those new starts, which bounds the time that a lost frame takes.
+    0 or 1 also forgoes those new starts, which bounds the time that a lost frame takes. Nothing is refitted
+    where the preamble shows too low an SINR for the frame's rate.
     """
 
     def __init__(self, max_refits: int = 6) -> None:
@@ -52,7 +58,9 @@ def _read(samples: Complex, preamble: Preamble, history: int, max_refits: int) -
     for attempt in range(0 if preamble.lost else 1, len(histories)):
         if attempt > 1 and histories[attempt] == histories[1]:
             continue
-        frame, final = _read_after(samples, preamble, histories[attempt], lags, max_refits)
+        frame, final = _read_after(
+            samples, preamble, histories[attempt], lags, max_refits, best.rate_mbps > 0
+        )
         if final:
             return frame
         if frame.evm_db < best.evm_db:
@@ -64,13 +72,16 @@ def _read(samples: Complex, preamble: Preamble, history: int, max_refits: int) -
 
 @inner_kernel
 def _read_after(
-    samples: Complex, preamble: Preamble, history: int, lags: int, max_refits: int
+    samples: Complex, preamble: Preamble, history: int, lags: int, max_refits: int, again: bool
 ) -> tuple[RawFrame, bool]:
-    """The frame by one fit and its refits, and whether it is final."""
+    """The frame by one fit and its refits, and whether it is final. `again` says that it was read before."""
     start, offset = preamble.start, preamble.carrier_offset
     equaliser = space_time.acquire(samples, start, offset, history, lags, _TOLERATED_ROTATION)
     signal, no_guess = read_signal(samples, equaliser), lanes.empty((0, 48), np.complex64)
     if signal.rate_mbps == 0:
+        return no_frame(), False
+    hopeless = not _could_carry(equaliser.sinr, signal.rate_mbps)
+    if hopeless and again:
         return no_frame(), False
     if lags and data_symbols(signal.psdu_bytes, signal.rate_mbps) >= _LONG_FRAME:
         head = read_data(samples, equaliser, signal, _HEAD_SYMBOLS, no_guess)
@@ -78,18 +89,27 @@ def _read_after(
             return head.frame, True
         equaliser = _refit(samples, head, signal.points, history)
     reading = read_data(samples, equaliser, signal, ALL_SYMBOLS, no_guess)
-    for refit in range(max_refits):
+    for refit in range(0 if hopeless else max_refits):
         if reading.final:
             break
         equaliser, last_evm_db = _refit(samples, reading, signal.points, history), reading.frame.evm_db
         # A SIGNAL field has only one parity bit, so it may have been misread too.
-        again = read_signal(samples, equaliser)
-        if again.rate_mbps:
-            signal = again
+        reread = read_signal(samples, equaliser)
+        if reread.rate_mbps:
+            signal = reread
         reading = read_data(samples, equaliser, signal, ALL_SYMBOLS, reading.sent)
         if refit and reading.frame.evm_db > last_evm_db - _PROGRESS_DB:
             break
     return reading.frame, reading.final
+
+
+@inner_kernel
+def _could_carry(sinr: Real, rate_mbps: int) -> bool:
+    """Have tones with these SINRs, (64,), the capacity for the bits of a symbol at this rate?"""
+    levels = 1.0
+    for tone in range(len(DATA_BINS)):
+        levels *= 1 + min(np.float64(sinr[DATA_BINS[tone]]), 1e6) / _LEAST_GAP
+    return math.log(levels) >= 4 * rate_mbps * math.log(2)
 
 
 @inner_kernel

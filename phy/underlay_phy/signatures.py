@@ -9,6 +9,7 @@ from scipy import fft
 
 from underlay_phy.arrays import Complex
 from underlay_phy.jit import kernel
+from underlay_phy.lanes import empty, zeros
 
 BLOCK_SAMPLES = 256
 
@@ -30,11 +31,13 @@ def blocks_of(samples: Complex) -> tuple[Complex, Complex]:
 
 @kernel
 def _tapered(samples: Complex) -> Complex:
-    blocks = np.empty((samples.shape[1] // BLOCK_SAMPLES, len(samples), BLOCK_SAMPLES), np.complex64)
+    blocks: Complex = empty((samples.shape[1] // BLOCK_SAMPLES, len(samples), BLOCK_SAMPLES), np.complex64)
     for block in range(len(blocks)):
         for antenna in range(len(samples)):
             part = samples[antenna, block * BLOCK_SAMPLES : (block + 1) * BLOCK_SAMPLES]
-            mean = part.sum() / BLOCK_SAMPLES
+            mean = 0j
+            for t in range(BLOCK_SAMPLES):
+                mean += part[t] * (1 / BLOCK_SAMPLES)
             for t in range(BLOCK_SAMPLES):
                 blocks[block, antenna, t] = (part[t] - mean) * _TAPER[t]
     return blocks
@@ -43,7 +46,7 @@ def _tapered(samples: Complex) -> Complex:
 @kernel
 def _covariances(spectra: Complex) -> Complex:
     count, antennas, _ = spectra.shape
-    covariances = np.zeros((count, _BANDS, antennas, antennas), np.complex128)
+    covariances: Complex = zeros((count, _BANDS, antennas, antennas), np.complex128)
     for block in range(count):
         trace = 1e-300
         for index in range(_BANDS * _BINS_A_BAND):
@@ -55,14 +58,18 @@ def _covariances(spectra: Complex) -> Complex:
                     covariances[block, index // _BINS_A_BAND, m, n] += value * np.conj(
                         spectra[block, n, tone]
                     )
-        covariances[block] *= 1 / trace
+        # An operation on whole arrays would take seconds to compile.
+        for band in range(_BANDS):
+            for m in range(antennas):
+                for n in range(antennas):
+                    covariances[block, band, m, n] *= 1 / trace
     return covariances
 
 
 @kernel
 def stepped(covariance: Complex, signature: Complex) -> Complex:
     """One step of the power method, from a signature toward the covariance's own."""
-    result = np.zeros_like(signature)
+    result: Complex = zeros(signature.shape, np.complex128)
     for band in range(len(signature)):
         power = 1e-300
         for m in range(signature.shape[1]):
@@ -77,7 +84,7 @@ def stepped(covariance: Complex, signature: Complex) -> Complex:
 @kernel
 def signature_of(covariance: Complex) -> Complex:
     """The strongest direction in each band."""
-    signature: Complex = np.zeros((len(covariance), covariance.shape[1]), np.complex128)
+    signature: Complex = zeros((len(covariance), covariance.shape[1]), np.complex128)
     for band in range(len(signature)):
         loudest = 0
         for m in range(signature.shape[1]):

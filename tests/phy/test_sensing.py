@@ -153,5 +153,6 @@ def test_the_sensor_can_be_given_samples_and_times_and_nothing_else():
         "scipy",
         "underlay_phy.arrays",
         "underlay_phy.jit",
+        "underlay_phy.lanes",
         "underlay_phy.signatures",
     }

@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
+from underlay_phy import lanes
 from underlay_phy.arrays import Complex, Real
 from underlay_phy.jit import kernel
 
@@ -38,9 +39,9 @@ def _frequencies(block: int) -> Real:
 def _tapered_blocks(overheard: Complex, window: Real) -> Complex:
     """Blocks that cover the samples, overlapping if need be. One with a sample that is not finite is 0."""
     antennas, count = overheard.shape
-    blocks = np.empty((-(-count // len(window)), antennas, len(window)), np.complex64)
-    means = np.empty((len(blocks), antennas), np.complex128)
-    firsts = np.empty(len(blocks), np.int64)
+    blocks: Complex = lanes.empty((-(-count // len(window)), antennas, len(window)), np.complex64)
+    means = lanes.empty((len(blocks), antennas), np.complex128)
+    firsts = lanes.empty(len(blocks), np.int64)
     size = 0.0
     for block in range(len(blocks)):
         firsts[block] = block * (count - len(window)) // max(len(blocks) - 1, 1)
@@ -74,8 +75,8 @@ def _tapered_blocks(overheard: Complex, window: Real) -> Complex:
 @kernel
 def _pooled_products(spectra: Complex) -> Complex:
     blocks, antennas, size = spectra.shape
-    covariance = np.empty((BINS, antennas, antennas), np.complex128)
-    real, imag = np.empty(size, np.float32), np.empty(size, np.float32)
+    covariance: Complex = lanes.empty((BINS, antennas, antennas), np.complex128)
+    real, imag = lanes.empty(size, np.float32), lanes.empty(size, np.float32)
     for m in range(antennas):
         for n in range(m + 1):
             real[:] = imag[:] = 0

@@ -12,9 +12,9 @@ estimate is much less noisy than one for each subcarrier.
 
 import numpy as np
 
-from underlay_phy import planar
+from underlay_phy import lanes, planar
 from underlay_phy.arrays import Complex, Real
-from underlay_phy.jit import kernel
+from underlay_phy.jit import inner_kernel, kernel
 
 TAPS = 15
 _DELAY_PRICE = 0.02  # per sample², from the middle tap
@@ -35,10 +35,11 @@ def null_filter(
     """
     bins, antennas, _ = covariance.shape
     leak, overlap = _quadratic_forms(covariance, delays, density)
-    analysis = np.empty((bins, TAPS), np.complex128)
-    response: Complex = np.empty((antennas, bins), np.complex128)
-    lift = np.ones(bins)
+    analysis = lanes.empty((bins, TAPS), np.complex128)
+    response: Complex = lanes.empty((antennas, bins), np.complex128)
+    lift = lanes.empty(bins, np.float64)
     for k in range(bins):
+        lift[k] = 1
         for tap in range(TAPS):
             analysis[k, tap] = delays[tap, k].conjugate() * density[k]
         for antenna in range(antennas):
@@ -60,10 +61,10 @@ def null_filter(
     return taps, passed
 
 
-@kernel
+@inner_kernel
 def _multiply(left: Complex, right: Complex) -> Complex:
     """In a fixed order, which a threaded BLAS does not promise."""
-    product = np.zeros((left.shape[0], right.shape[1]), np.complex128)
+    product: Complex = lanes.zeros((left.shape[0], right.shape[1]), np.complex128)
     for i in range(left.shape[0]):
         for k in range(left.shape[1]):
             factor = left[i, k]
@@ -72,11 +73,11 @@ def _multiply(left: Complex, right: Complex) -> Complex:
     return product
 
 
-@kernel
+@inner_kernel
 def _quadratic_forms(covariance: Complex, delays: Complex, density: Real) -> tuple[Complex, Complex]:
     """For a row of taps w: w·leak·wᴴ is the share of power passed, and overlap that of white noise."""
     bins, antennas, _ = covariance.shape
-    weighted = np.empty((bins, antennas * antennas + 1), np.complex128)
+    weighted = lanes.empty((bins, antennas * antennas + 1), np.complex128)
     heard = 0.0
     for k in range(bins):
         weighted[k, -1] = density[k]
@@ -86,8 +87,8 @@ def _quadratic_forms(covariance: Complex, delays: Complex, density: Real) -> tup
                 weighted[k, m * antennas + n] = density[k] * covariance[k, m, n]
     lags = _multiply(delays, weighted)
     leak, overlap = (
-        np.empty((antennas * TAPS, antennas * TAPS), np.complex128),
-        np.empty((TAPS, TAPS), np.complex128),
+        lanes.empty((antennas * TAPS, antennas * TAPS), np.complex128),
+        lanes.empty((TAPS, TAPS), np.complex128),
     )
     for i in range(TAPS):
         for j in range(TAPS):
@@ -101,26 +102,29 @@ def _quadratic_forms(covariance: Complex, delays: Complex, density: Real) -> tup
     return leak, overlap
 
 
-@kernel
+@inner_kernel
 def _inverse_root(leak: Complex, overlap: Complex, floor: float) -> tuple[Complex, Complex]:
     """U and Uᴴ, where UᴴU inverts the cost's matrix."""
-    cost, everything = leak.copy(), np.empty(len(leak), np.int64)
+    cost, everything = lanes.empty(leak.shape, np.complex128), lanes.empty(len(leak), np.int64)
+    loading = lanes.empty(len(leak), np.float64)
     for i in range(len(cost)):
-        everything[i], tap = i, i % TAPS
+        everything[i], loading[i], tap = i, 1e-12, i % TAPS
+        for j in range(len(cost)):
+            cost[i, j] = leak[i, j]
         cost[i, i] += floor * (_DELAY_PRICE * (tap - TAPS // 2) ** 2 + 1e-3)
         for other in range(TAPS):
             cost[i, i - tap + other] += floor * overlap[tap, other]
-    root = planar.prediction_errors(cost, everything, np.full(len(cost), 1e-12))
+    root = planar.prediction_errors(cost, everything, loading)
     for i in range(len(cost)):
         for j in range(len(cost)):
             cost[i, j] = root[j, i].conjugate()
     return root, cost
 
 
-@kernel
+@inner_kernel
 def _flatten(response: Complex, density: Real, lift: Real) -> float:
     """Turn (antennas, bins) into the next target, in place. Returns the power that it had."""
-    sizes, power = np.zeros(len(density)), 0.0
+    sizes, power = lanes.zeros(len(density), np.float64), 0.0
     for antenna in range(len(response)):
         for k in range(len(density)):
             share = response[antenna, k].real ** 2 + response[antenna, k].imag ** 2
@@ -136,11 +140,11 @@ def _flatten(response: Complex, density: Real, lift: Real) -> float:
     return power
 
 
-@kernel
+@inner_kernel
 def _steer(response: Complex, steering: Complex) -> None:
     """One step of power iteration, scaled so that the part along the present weights keeps its size."""
     antennas = len(response)
-    turned = np.empty(antennas, np.complex128)
+    turned = lanes.empty(antennas, np.complex128)
     for k in range(len(steering)):
         size = gain = 0.0
         for m in range(antennas):

@@ -5,6 +5,8 @@ scrambled, and then 96 pilot chips. The receiver uses its first antenna, and a c
 a chip, which it trains on each frame's known chips.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
@@ -66,10 +68,17 @@ def _pilot_places(slots: int) -> Integers:
     return ends[:, None] + np.arange(-_PILOT, 0)
 
 
+@lru_cache(maxsize=8)
 def _pulse(size: int) -> Real:
     """The root-raised-cosine's spectrum on an FFT of `size` samples."""
     cycles_per_chip = np.abs(fft.fftfreq(size)) * _SAMPLES / _CHIPS
     return np.cos(np.pi / 2 * np.clip((cycles_per_chip - 0.5) / _ROLL_OFF + 0.5, 0, 1)).astype(np.float32)
+
+
+@lru_cache(maxsize=8)
+def _derivative(size: int) -> Complex:
+    """The spectrum of d/dt, up to a constant, on an FFT of `size` samples."""
+    return (1j * fft.fftfreq(size)).astype(np.complex64)
 
 
 def _shape(chips: Complex) -> Complex:
@@ -85,7 +94,8 @@ def _matched_spectrum(samples: Complex) -> Complex:
     groups = fft.next_fast_len(-(-len(samples) // _SAMPLES))
     size = groups * _SAMPLES
     spectrum = np.zeros(2 * groups * _CHIPS, np.complex64)
-    spectrum[np.rint(fft.fftfreq(size) * size).astype(int)] = fft.fft(samples, size) * _pulse(size)
+    heard, negative = fft.fft(samples, size) * _pulse(size), size // 2
+    spectrum[: size - negative], spectrum[-negative:] = heard[:-negative], heard[-negative:]
     return spectrum
 
 
@@ -96,13 +106,16 @@ def _equalise(spectrum: Complex, known: Complex, places: Integers) -> Complex:
     taps, phases, trust = _train(windows, known[places], places)
 
     spectrum = spectrum * fft.fft(np.roll(np.pad(taps[::-1], (0, len(spectrum) - len(taps))), -_REACH))
-    both = fft.ifft(np.stack([spectrum, spectrum * 1j * fft.fftfreq(len(spectrum)).astype(np.float32)]))
+    # Adding a spectrum's two halves keeps every second sample, which is one for each chip.
+    halves = np.stack([spectrum, spectrum * _derivative(len(spectrum))]).reshape(2, 2, -1)
+    both = fft.ifft(halves[:, 0] + halves[:, 1], overwrite_x=True)
     time = np.arange(len(known))
     phase = np.interp(time, places.mean(axis=1), phases).astype(np.float32)
-    chips, slope = both[:, first::2][:, : len(known)] * (np.cos(phase) - 1j * np.sin(phase))
+    chips, slope = both[:, first // 2 :][:, : len(known)] * (np.cos(phase) - 1j * np.sin(phase))
     # The sample clocks drift apart during a frame, and the transmitter's carrier leaks through.
-    terms = np.stack([chips, slope, slope * (time / len(known)).astype(np.float32), np.ones_like(chips)], 1)
-    chips = terms @ _fit(terms[places], known[places], trust)
+    terms = np.stack([chips, slope, slope * (time / len(known)).astype(np.float32), np.ones_like(chips)])
+    at_pilots = np.ascontiguousarray(terms.T[places])
+    chips = _fit(at_pilots, _grams(at_pilots), known[places], trust) @ terms
     gain = np.average((chips[places] * known[places].conj()).real.mean(axis=1), weights=trust)
     return chips / np.float32(max(gain, 1e-3))
 
@@ -114,10 +127,12 @@ def _train(windows: Complex, pilots: Complex, places: Integers) -> tuple[Complex
     trust = 1 / np.maximum(power, np.quantile(power, 0.25))
     match = (windows[..., _REACH] * pilots.conj()).mean(axis=1) * trust
     guesses = np.linspace(-np.pi, np.pi, 256) / _SLOT
-    phases = centres * guesses[np.abs(np.exp(-1j * np.outer(guesses, centres)) @ match).argmax()]
+    angles = np.outer(guesses, centres).astype(np.float32)
+    phases = centres * guesses[np.abs((np.cos(angles) - 1j * np.sin(angles)) @ match).argmax()]
+    grams = _grams(windows)
     for _ in range(2):
         expected = pilots * np.exp(1j * phases).astype(np.complex64)[:, None]
-        taps = _fit(windows, expected, trust)
+        taps = _fit(windows, grams, expected, trust)
         ratios = windows @ taps * expected.conj()
         phases = phases + np.angle(ratios.mean(axis=1))
         # Groups that a burst of interference hit count for less.
@@ -125,11 +140,16 @@ def _train(windows: Complex, pilots: Complex, places: Integers) -> tuple[Complex
     return taps, phases, trust
 
 
-def _fit(terms: Complex, targets: Complex, trust: Real) -> Complex:
-    """Weighted least squares over (groups, chips, terms)."""
-    rows = terms.reshape(-1, terms.shape[2])
-    weighted = (terms.conj() * (trust / trust.max()).astype(np.float32)[:, None, None]).reshape(rows.shape).T
-    gram = (weighted @ rows).astype(complex)
+def _grams(terms: Complex) -> Complex:
+    """Each group's (terms, terms) products, from (groups, chips, terms)."""
+    return terms.conj().transpose(0, 2, 1) @ terms
+
+
+def _fit(terms: Complex, grams: Complex, targets: Complex, trust: Real) -> Complex:
+    """Least squares over (groups, chips, terms) and their `_grams`, with a weight for each group."""
+    weights = (trust / trust.max()).astype(np.complex64)
+    gram = np.tensordot(weights, grams, 1).astype(complex)
     # Two taps to a chip leave part of the band empty, and the matrix singular.
     gram += np.diag(1e-5 * gram.diagonal() + 1e-20)
-    return np.linalg.solve(gram, weighted @ targets.ravel()).astype(np.complex64)
+    matches = (targets.conj() * weights[:, None]).ravel() @ terms.reshape(-1, terms.shape[2])
+    return np.linalg.solve(gram, matches.conj()).astype(np.complex64)

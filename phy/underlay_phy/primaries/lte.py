@@ -4,6 +4,8 @@ A frame of 5 ms is one known symbol and 45 slots of one symbol each. Every fifth
 antennas take the pilots in turn. The receiver separates the streams by linear MMSE, taking noise to be white.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 
@@ -43,8 +45,8 @@ class Lte(FramedPrimary):
             grid = np.zeros((antennas, slots, _SIZE), np.complex64)
             grid[..., _DATA] = points
             for antenna in range(antennas):
-                turn = slice(antenna, None, antennas)
-                grid[antenna][:, _PILOTS[turn]] = _pilot_values(frame, slots)[:, turn] * np.sqrt(antennas)
+                own = slice(antenna, None, antennas)
+                grid[antenna][:, _PILOTS[own]] = _pilot_values(frame, slots)[:, own] * np.sqrt(antennas)
             parts += [self.sync_field(frame, antennas), _to_samples(grid)]
         return np.concatenate(parts, axis=1)
 
@@ -56,22 +58,29 @@ class Lte(FramedPrimary):
         places = _PILOTS.reshape(-1, streams).T
 
         drift = _clock_drift(pilots, 5 * streams) * (np.arange(slots) - slots / 2)
-        pilots = pilots * _turn(-drift[:, None, None, None] * places)
+        pilots = pilots * _phasor(-drift[:, None, None, None] * places)
         readings, rx_phase, tx_phase, noise = _track(pilots, clearest)
         snr = slots * np.mean(np.abs(readings) ** 2) / noise
-        smoothers = [wiener_interpolator(own / _SIZE, _DATA / _SIZE, _SPREAD_SAMPLES, snr) for own in places]
-        channel = np.stack([smoothers[s] @ readings[:, s].T for s in range(streams)], axis=2)
+        snr_db = round(10 * np.log10(np.clip(snr, 1e-3, 1e8)))
+        channel = np.stack([_smoother(s, streams, snr_db) @ readings[:, s].T for s in range(streams)], axis=2)
 
-        data = tones[..., _DATA] * _turn(-drift[:, None] * _DATA) * rx_phase.T.conj()[..., None]
+        data = tones[..., _DATA] * _phasor(-drift[:, None] * _DATA) * rx_phase.T.conj()[..., None]
         points, sinr = _separate(data, channel, noise * streams)
         return points * tx_phase.T.conj()[..., None], np.broadcast_to(sinr[:, None], points.shape)
+
+
+@lru_cache(maxsize=64)
+def _smoother(stream: int, streams: int, snr_db: int) -> Real:
+    """From the channel on one stream's pilots to that on the data tones, (480, pilots)."""
+    known = _PILOTS[stream::streams] / _SIZE
+    return wiener_interpolator(known, _DATA / _SIZE, _SPREAD_SAMPLES, 10 ** (snr_db / 10)).astype(np.float32)
 
 
 def _pilot_values(frame: int, slots: int) -> Complex:
     return known_symbols(2**32 + frame, slots * len(_PILOTS)).reshape(slots, -1)
 
 
-def _turn(radians: Real) -> Complex:
+def _phasor(radians: Real) -> Complex:
     single = radians.astype(np.float32)
     return np.cos(single) + 1j * np.sin(single)
 
@@ -110,8 +119,8 @@ def _track(pilots: Complex, clearest: int) -> tuple[Complex, Complex, Complex, f
     tx_phase = np.ones((len(pilots), pilots.shape[2]), np.complex64)
     for _ in range(3):
         match = (pilots * channel.conj()).sum(axis=3)
-        rx_phase = _turn(np.angle((match * tx_phase[:, None].conj()).sum(axis=2)))
-        tx_phase = _turn(np.angle((match * rx_phase[..., None].conj()).sum(axis=1)))
+        rx_phase = _phasor(np.angle((match * tx_phase[:, None].conj()).sum(axis=2)))
+        tx_phase = _phasor(np.angle((match * rx_phase[..., None].conj()).sum(axis=1)))
         aligned = pilots * (rx_phase[..., None] * tx_phase[:, None]).conj()[..., None]
         misfit = np.mean(np.abs(aligned - channel) ** 2, axis=(1, 2, 3)) + _TINY
         # Symbols that a burst of interference hit count for less.

@@ -50,5 +50,8 @@ def search(samples: Complex, reference: Complex, max_offset: float) -> tuple[int
             best, start = score.max(), int(score.argmax())
     if start is None:
         return None
-    tone = np.abs(fft.fft(samples[:, start : start + length] * reference.conj(), 32 * length)) ** 2
-    return start, float(fft.fftfreq(32 * length)[tone.sum(axis=0).argmax()])
+    if not max_offset:
+        return start, 0.0
+    size = fft.next_fast_len(32 * length)
+    tone = np.abs(fft.fft(samples[:, start : start + length] * reference.conj(), size)) ** 2
+    return start, float((tone.sum(axis=0).argmax() / size + 0.5) % 1 - 0.5)

@@ -16,12 +16,14 @@ class Footprint(NamedTuple):
     """The highest sum of proportional set sizes, in which a shared page counts once."""
 
 
-def measure(arguments: list[str], sample_every_s: float, **popen_options: Any) -> Footprint:
-    """Run Python with `arguments`. Sample seldom in a long run: reading a process's memory is not free."""
+def measure(
+    arguments: list[str], sample_every_s: float, program: str = sys.executable, **popen_options: Any
+) -> Footprint:
+    """Run `program` with `arguments`. Sample seldom in a long run: reading a process's memory is not free."""
     began_s, peak_bytes = time.monotonic(), 0
     # Ray's workers end without being waited for, so their time has to be read while they live.
     cpu_s: dict[psutil.Process, float] = {}
-    with subprocess.Popen([sys.executable, *arguments], **popen_options) as child:
+    with subprocess.Popen([program, *arguments], **popen_options) as child:
         root = psutil.Process(child.pid)
         while child.poll() is None:
             used_bytes = 0
@@ -33,5 +35,5 @@ def measure(arguments: list[str], sample_every_s: float, **popen_options: Any) -
             with suppress(subprocess.TimeoutExpired):
                 child.wait(sample_every_s)
     if child.returncode:
-        sys.exit(f"python {' '.join(arguments)} ended with status {child.returncode}")
+        sys.exit(f"{program} {' '.join(arguments)} ended with status {child.returncode}")
     return Footprint(time.monotonic() - began_s, sum(cpu_s.values()), peak_bytes / 1e6)

@@ -1,6 +1,7 @@
 """Samples per CPU-second of `decode` and of the `wideband` precoder, beside two yardsticks in the same run.
 
-One is a bare pass of 64-point FFTs over the same samples. The other is gr-ieee802-11, where it is installed.
+One is a bare pass of 64-point FFTs over the same samples. The other is gr-ieee802-11, where it is installed,
+which always gets one antenna without interference.
 """
 
 import argparse
@@ -8,7 +9,7 @@ import json
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -16,11 +17,13 @@ import numpy as np
 from scipy import fft
 from threadpoolctl import threadpool_limits
 
+from underlay.recordings import read_recording
 from underlay_phy import decode
 from underlay_phy.arrays import Complex
 from underlay_phy.precoders import PRECODERS, Knowledge
 from underlay_phy.warmup import warm_up
 from underlay_phy.wifi import encode, frame_samples, with_fcs
+from underlay_phy.wifi.rates import RATES
 
 PSDU_BYTES, GAP, LEAD = 1500, 320, 4000  # the gap is one SIFS
 SNR_DB, SIR_DB = 30, -10
@@ -86,24 +89,59 @@ def peer_run(python: str, samples: Complex, repeats: int) -> tuple[float, int]:
     return samples.shape[1] / best["cpu_s"] / 1e6, best["frames"]
 
 
-def time_receivers(python: str, samples: int, repeats: int) -> None:
-    print("Mb/s  antennas  delivered   Msps  FFT passes | peer delivered   Msps  ratio")
+def short_frames() -> Complex:
+    """Traffic as an office has it: data frames of 60 to 200 bytes at any rate, each with its ACK."""
+    frames = []
+    for _ in range(100):
+        data = encode(with_fcs(rng.bytes(int(rng.integers(56, 197)))), int(rng.choice(list(RATES))))
+        frames += [data.samples, encode(with_fcs(rng.bytes(10)), min(data.rate_mbps, 24)).samples]
+    return with_noise(np.concatenate([np.pad(frame, (GAP, 0)) for frame in frames])[None])
+
+
+def time_recordings(label: str, recordings: Sequence[Complex], repeats: int, peer_msps: float) -> list[float]:
+    """Print a row for the recordings together. Returns each one's Msps."""
+    delivered = sum(frame.fcs_ok for heard in recordings for frame in decode(heard))
+    cpu_s = [least_cpu_s(partial(decode, heard), repeats) for heard in recordings]
+    joined = np.hstack(recordings)
+    msps, passes = joined.shape[1] / sum(cpu_s) / 1e6, sum(cpu_s) / fft_pass_s(joined, repeats)
+    print(f"{label:46}{delivered:10}{msps:7.1f}{passes:12.1f}{times(msps, peer_msps)}", flush=True)
+    return [heard.shape[1] / each / 1e6 for heard, each in zip(recordings, cpu_s, strict=True)]
+
+
+def times(msps: float, peer_msps: float) -> str:
+    return f"{msps / peer_msps:12.1f}" if peer_msps > 0 else ""
+
+
+def time_peer(python: str, heard: Complex, repeats: int) -> float:
+    msps, frames = peer_run(python, heard, repeats)
+    print(f"{'  gr-ieee802-11':46}" + (f"{frames:10}{msps:7.1f}" if msps > 0 else "not installed"))
+    return msps
+
+
+def time_receivers(python: str, samples: int, repeats: int, paths: Sequence[Path]) -> None:
+    print(f"{'':46}{'delivered':>10}{'Msps':>7}{'FFT passes':>12}{'× the peer':>12}")
     for rate_mbps in RATES_MBPS:
         signal, count = train(rate_mbps, samples)
         clean = with_noise(signal[None])
-        peer_msps, peer_frames = peer_run(python, clean, repeats)
+        print(f"{PSDU_BYTES} bytes at {rate_mbps} Mb/s")
+        peer_msps = time_peer(python, clean, repeats)
+        time_recordings(f"  one antenna, {count} frames", [clean], repeats, peer_msps)
         # A poor channel costs refits, so one draw would say little.
-        rooms = [under_interference(rate_mbps, samples // ROOMS) for _ in range(ROOMS)]
-        for recordings, sent in (([clean], count), ([heard for heard, _ in rooms], sum(n for _, n in rooms))):
-            delivered = sum(frame.fcs_ok for heard in recordings for frame in decode(heard))
-            cpu_s = sum(least_cpu_s(partial(decode, heard), repeats) for heard in recordings)
-            heard = np.hstack(recordings)
-            msps = heard.shape[1] / cpu_s / 1e6
-            peer = f"{peer_frames:10}/{count:<3} {peer_msps:6.2f} {msps / peer_msps:6.1f}"
-            print(
-                f"{rate_mbps:4} {len(heard):9} {delivered:6}/{sent:<3} {msps:6.1f} "
-                f"{cpu_s / fft_pass_s(heard, repeats):11.1f} | {peer if peer_msps > 0 else 'not installed'}"
-            )
+        rooms, counts = zip(
+            *(under_interference(rate_mbps, samples // ROOMS) for _ in range(ROOMS)), strict=True
+        )
+        label = f"  two at SIR {SIR_DB} dB, {sum(counts)} in {ROOMS} rooms"
+        worst_msps = min(time_recordings(label, rooms, repeats, peer_msps))
+        print(f"{'  the slowest of those rooms':56}{worst_msps:7.1f}{'':12}{times(worst_msps, peer_msps)}")
+    heard = repeated(short_frames(), samples)
+    print("Short frames with their ACKs")
+    time_recordings("  one antenna", [heard], repeats, time_peer(python, heard, repeats))
+    for path in paths:
+        time_recordings(path.name, [repeated(read_recording(path).samples, samples)], repeats, np.nan)
+
+
+def repeated(recording: Complex, samples: int) -> Complex:
+    return np.tile(recording, max(samples // recording.shape[1], 1))
 
 
 def time_precoder(repeats: int) -> None:
@@ -116,13 +154,14 @@ def time_precoder(repeats: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("recordings", nargs="*", type=Path, help="of Wi-Fi at 20 Msps, to be timed too")
     parser.add_argument("--peer-python", default="/usr/bin/python3", help="a Python that imports ieee802_11")
-    parser.add_argument("--samples", type=int, default=4_000_000, help="in each recording")
+    parser.add_argument("--samples", type=int, default=2_000_000, help="in each recording")
     parser.add_argument("--repeats", type=int, default=3, help="the quickest counts, for every contender")
     options = parser.parse_args()
     warm_up()
     with threadpool_limits(1):
-        time_receivers(options.peer_python, options.samples, options.repeats)
+        time_receivers(options.peer_python, options.samples, options.repeats, options.recordings)
         time_precoder(50 * options.repeats)
 
 

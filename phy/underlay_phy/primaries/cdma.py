@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from underlay_phy.arrays import Complex, Integers, Real
-from underlay_phy.primaries.framed import MARGIN, FramedPrimary
+from underlay_phy.primaries.framed import MARGIN, FramedPrimary, lower_quartile
 from underlay_phy.primaries.sync import known_symbols
 
 _SAMPLES, _CHIPS = 5, 4  # that take the same time
@@ -21,6 +21,7 @@ _SPREADING, _CODES = 16, 12
 _SYNC, _DATA, _PILOT = 512, 640, 96  # chips
 _SLOT = _DATA + _PILOT
 _REACH = 16  # taps of the equaliser on each side
+_OFFSET_GUESSES = np.linspace(-np.pi, np.pi, 256) / _SLOT  # radians per chip
 _WALSH = np.array(
     [[(-1) ** (code & chip).bit_count() for chip in range(_SPREADING)] for code in range(_CODES)],
     np.complex64,
@@ -38,7 +39,7 @@ class Cdma(FramedPrimary):
     required_evm_db = (-5.3,)
 
     def sync_field(self, frame: int, antennas: int) -> Complex:
-        return _shape(known_symbols(frame, _SYNC))[None]
+        return _sync_field(frame)
 
     def modulate(self, frames: list[Complex]) -> Complex:
         parts = []
@@ -58,10 +59,16 @@ class Cdma(FramedPrimary):
         return points, np.ones(points.shape, np.float32)
 
 
+@lru_cache(maxsize=256)
+def _sync_field(frame: int) -> Complex:
+    return _shape(known_symbols(frame, _SYNC))[None]
+
+
 def _data_part(chips: Complex) -> Complex:
     return chips[_SYNC:].reshape(-1, _SLOT)[:, :_DATA]
 
 
+@lru_cache(maxsize=16)
 def _pilot_places(slots: int) -> Integers:
     """The known chips' places in a frame, as (groups, 96). The first few lack a steady past."""
     ends = np.r_[np.arange(_SYNC, _PILOT, -_PILOT)[::-1], _SYNC + _SLOT * np.arange(1, slots + 1)]
@@ -105,7 +112,9 @@ def _equalise(spectrum: Complex, known: Complex, places: Integers) -> Complex:
     windows = sliding_window_view(fft.ifft(spectrum), 2 * _REACH + 1)[first - _REACH + 2 * places]
     taps, phases, trust = _train(windows, known[places], places)
 
-    spectrum = spectrum * fft.fft(np.roll(np.pad(taps[::-1], (0, len(spectrum) - len(taps))), -_REACH))
+    impulse = np.zeros(len(spectrum), np.complex64)
+    impulse[np.arange(_REACH, -_REACH - 1, -1)] = taps
+    spectrum = spectrum * fft.fft(impulse, overwrite_x=True)
     # Adding a spectrum's two halves keeps every second sample, which is one for each chip.
     halves = np.stack([spectrum, spectrum * _derivative(len(spectrum))]).reshape(2, 2, -1)
     both = fft.ifft(halves[:, 0] + halves[:, 1], overwrite_x=True)
@@ -124,19 +133,19 @@ def _train(windows: Complex, pilots: Complex, places: Integers) -> tuple[Complex
     """The equaliser's taps, and each group of pilots' carrier phase and weight."""
     centres = places.mean(axis=1)
     power = np.mean(np.abs(windows[..., _REACH]) ** 2, axis=1) + 1e-12
-    trust = 1 / np.maximum(power, np.quantile(power, 0.25))
+    trust = 1 / np.maximum(power, lower_quartile(power))
     match = (windows[..., _REACH] * pilots.conj()).mean(axis=1) * trust
-    guesses = np.linspace(-np.pi, np.pi, 256) / _SLOT
-    angles = np.outer(guesses, centres).astype(np.float32)
-    phases = centres * guesses[np.abs((np.cos(angles) - 1j * np.sin(angles)) @ match).argmax()]
+    angles = np.outer(_OFFSET_GUESSES, centres).astype(np.float32)
+    phases = centres * _OFFSET_GUESSES[np.abs((np.cos(angles) - 1j * np.sin(angles)) @ match).argmax()]
     grams = _grams(windows)
     for _ in range(2):
         expected = pilots * np.exp(1j * phases).astype(np.complex64)[:, None]
         taps = _fit(windows, grams, expected, trust)
         ratios = windows @ taps * expected.conj()
-        phases = phases + np.angle(ratios.mean(axis=1))
+        means = ratios.mean(axis=1)
+        phases = phases + np.angle(means)
         # Groups that a burst of interference hit count for less.
-        trust = 1 / (ratios.var(axis=1) + np.abs(1 - np.abs(ratios.mean(axis=1))) ** 2 + 1e-6)
+        trust = 1 / (ratios.var(axis=1) + (1 - np.abs(means)) ** 2 + 1e-6)
     return taps, phases, trust
 
 
@@ -148,8 +157,8 @@ def _grams(terms: Complex) -> Complex:
 def _fit(terms: Complex, grams: Complex, targets: Complex, trust: Real) -> Complex:
     """Least squares over (groups, chips, terms) and their `_grams`, with a weight for each group."""
     weights = (trust / trust.max()).astype(np.complex64)
-    gram = np.tensordot(weights, grams, 1).astype(complex)
+    gram = (weights @ grams.reshape(len(grams), -1)).reshape(grams.shape[1:]).astype(complex)
     # Two taps to a chip leave part of the band empty, and the matrix singular.
-    gram += np.diag(1e-5 * gram.diagonal() + 1e-20)
+    gram.flat[:: len(gram) + 1] += 1e-5 * gram.diagonal() + 1e-20
     matches = (targets.conj() * weights[:, None]).ravel() @ terms.reshape(-1, terms.shape[2])
     return np.linalg.solve(gram, matches.conj()).astype(np.complex64)

@@ -111,6 +111,11 @@ class FramedPrimary(ABC):
         return frames
 
 
+def lower_quartile(values: Real) -> float:
+    """As `np.quantile(values, 0.25)`, whose overhead is most of its time on a few values."""
+    return float(np.interp((len(values) - 1) / 4, np.arange(len(values)), np.sort(values)))
+
+
 def _normalised(samples: Complex) -> Complex:
     """Without DC, and at unit power."""
     if not samples.size or not np.isfinite(samples).all():
@@ -124,5 +129,5 @@ def _around(samples: Complex, start: int, length: int) -> Complex:
     """A stretch with its margins, filled with zeros where the capture ends."""
     first = start - MARGIN
     part = samples[:, max(first, 0) : max(start + length + MARGIN, 0)]
-    before = max(-first, 0)
-    return np.pad(part, ((0, 0), (before, length + 2 * MARGIN - before - part.shape[1])))
+    before, missing = max(-first, 0), length + 2 * MARGIN - part.shape[1]
+    return np.pad(part, ((0, 0), (before, missing - before))) if missing else part

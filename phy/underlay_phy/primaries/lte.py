@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from underlay_phy.arrays import Complex, Real
-from underlay_phy.primaries.framed import MARGIN, FramedPrimary
+from underlay_phy.primaries.framed import MARGIN, FramedPrimary, lower_quartile
 from underlay_phy.primaries.sync import derotate, known_symbols
 from underlay_phy.response import wiener_interpolator
 
@@ -34,9 +34,7 @@ class Lte(FramedPrimary):
     required_evm_db = (-8.4, -5.3)
 
     def sync_field(self, frame: int, antennas: int) -> Complex:
-        grid = np.zeros((antennas, 1, _SIZE), np.complex64)
-        grid[..., _TONES] = known_symbols(frame, antennas * len(_TONES)).reshape(antennas, 1, -1)
-        return _to_samples(grid)
+        return _sync_field(frame, antennas)
 
     def modulate(self, frames: list[Complex]) -> Complex:
         parts = []
@@ -67,6 +65,13 @@ class Lte(FramedPrimary):
         data = tones[..., _DATA] * _phasor(-drift[:, None] * _DATA) * rx_phase.T.conj()[..., None]
         points, sinr = _separate(data, channel, noise * streams)
         return points * tx_phase.T.conj()[..., None], np.broadcast_to(sinr[:, None], points.shape)
+
+
+@lru_cache(maxsize=256)
+def _sync_field(frame: int, antennas: int) -> Complex:
+    grid = np.zeros((antennas, 1, _SIZE), np.complex64)
+    grid[..., _TONES] = known_symbols(frame, antennas * len(_TONES)).reshape(antennas, 1, -1)
+    return _to_samples(grid)
 
 
 @lru_cache(maxsize=64)
@@ -124,7 +129,7 @@ def _track(pilots: Complex, clearest: int) -> tuple[Complex, Complex, Complex, f
         aligned = pilots * (rx_phase[..., None] * tx_phase[:, None]).conj()[..., None]
         misfit = np.mean(np.abs(aligned - channel) ** 2, axis=(1, 2, 3)) + _TINY
         # Symbols that a burst of interference hit count for less.
-        trust = 1 / np.maximum(misfit, np.quantile(misfit, 0.25))
+        trust = 1 / np.maximum(misfit, lower_quartile(misfit))
         channel = np.average(aligned, axis=0, weights=trust)
     return channel, rx_phase, tx_phase, float(np.median(misfit) + 1e-4 / len(pilots) ** 2)
 

@@ -32,7 +32,6 @@ from underlay_emulator.rfnoc.device import DISCOVERY_PORT
 from underlay_emulator.rfnoc.motherboard import Motherboard
 from underlay_emulator.rfnoc.mpm import CHDR_PORT
 from underlay_emulator.rfnoc.rf_boards import PINS_BASE, E320Board, N310Board
-from underlay_emulator.virtual_usrp.faults import Fault
 from underlay_proto.families import E320, X310
 
 CPU_CAP_S, MEMORY_CAP_BYTES = 10, 50 * 2**20
@@ -243,9 +242,8 @@ def test_flushing_an_endpoint_again_and_again_stores_no_more_samples(air):
             host.heard.clear()
 
 
-def test_clearing_an_n210_that_keeps_its_queues_stores_no_more_samples(air):
+def test_clearing_an_n210_again_and_again_stores_no_more_samples(air):
     device, _ = n210.powered_on(air)
-    device.parts.faults.append(Fault.KEEPS_QUEUES)
     with capped(3 * 2**20):
         for turn in range(600):
             device.take(TX_PORT, n210.packed(0, 0, 2**50 + turn * 10**6, True, bytes(8000)), "host", 0)

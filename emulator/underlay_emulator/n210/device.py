@@ -76,11 +76,6 @@ class VirtualN210:
             if port == CONTROL_PORT:
                 self._commands.clear()
                 self.parts.faults.strikes(Fault.MUTE)
-                if Fault.KEEPS_QUEUES in self.parts.faults:
-                    # Opening resets even a device whose queues outlive their streamers.
-                    self._transmitter.drop_bursts()
-                    for receiver in self._receivers:
-                        receiver.drop_captures()
         elif port == TX_PORT and (packet := packets.parse(datagram)):
             self._transmitter.take(packet, now_ns)
         elif port == CONTROL_PORT and (command := packets.parse_command(datagram)):

@@ -54,8 +54,7 @@ class Receiver:
             self._commands.append(_Command(self._register(COMMAND), ticks, arrived_ns))
         elif register == self._base + RESET:
             self._packet_count, self._loss = 0, PacketLoss(self._parts.faults)
-            if Fault.KEEPS_QUEUES not in self._parts.faults:
-                self.drop_captures()
+            self.drop_captures()
 
     def drop_captures(self) -> None:
         self._commands.clear()

@@ -45,10 +45,6 @@ class Transmitter:
 
     def clear(self) -> None:
         self._restart_flow()
-        if Fault.KEEPS_QUEUES not in self._parts.faults:
-            self.drop_bursts()
-
-    def drop_bursts(self) -> None:
         self._playout.clear()
         self._events.clear()
         self._free_ns = 0

@@ -16,20 +16,11 @@ class Fault(StrEnum):
     NO_REFERENCE = "no-reference"
     NO_LO_LOCK = "no-lo-lock"
     LINK_DOWN = "link-down"
-    KEEPS_QUEUES = "keeps-queues"
-    """An N210 keeps its captures and bursts over a new streamer, as a B2xx does. RFNoC always does."""
     WRONG_VERSION = "wrong-version"
     """An RFNoC device runs software that no UHD accepts. An N210 ignores this."""
 
 
-LASTING = {
-    Fault.NO_PPS,
-    Fault.NO_REFERENCE,
-    Fault.NO_LO_LOCK,
-    Fault.LINK_DOWN,
-    Fault.KEEPS_QUEUES,
-    Fault.WRONG_VERSION,
-}
+LASTING = {Fault.NO_PPS, Fault.NO_REFERENCE, Fault.NO_LO_LOCK, Fault.LINK_DOWN, Fault.WRONG_VERSION}
 """These hold until they are cleared. `mute` holds until the device is opened again; the rest strike once."""
 
 

@@ -2,19 +2,25 @@
 
 import threading
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from types import SimpleNamespace
 
+import grpc
 import pytest
 
 from tests.commands import eventually
 from underlay.config import testbed as model
+from underlay.config.cabling import usrp_radios
 from underlay.doctor import examine
 from underlay.errors import RunError
 from underlay.nodes.clocks import FREE_DRIFT, HOLD_S, align_clocks
-from underlay.nodes.fleet import Fleet
+from underlay.nodes.fleet import Fleet, NodeError
+from underlay.nodes.lease import Claim, describe_agents
+from underlay.running.heartbeat import heartbeat
+from underlay.running.session import Session
 from underlay_agent import service
-from underlay_emulator.testbed import embedded_testbed
+from underlay_emulator.server import AirServer
+from underlay_emulator.testbed import embedded_testbed, serve_agents
 from underlay_proto.agent.v1 import agent_pb2 as pb
 from underlay_proto.limits import PROTOCOL_VERSION
 
@@ -112,6 +118,56 @@ def test_two_separate_pps_sources_are_found_out():
             pytest.raises(RunError, match="timing: host"),
         ):
             align_clocks(fleet)
+
+
+@contextmanager
+def two_b200s():
+    radio = {"model": "b200", "clock_source": "external", "time_source": "external"}
+    nodes = {
+        name: {"port": port, "radio": radio | {"devices": [{"serial": f"31A2B3{port}"}]}}
+        for port, name in enumerate(["su1", "su2"], 1)
+    }
+    limits = {"band_low_hz": 2.4e9, "band_high_hz": 2.5e9, "max_tx_gain_db": 80}
+    usrps = usrp_radios(model.Testbed.model_validate({"nodes": nodes, "limits": limits}))
+    with AirServer(dict.fromkeys(nodes, 1), slowdown=1, usrps=usrps) as air:
+        content = {"nodes": nodes, "limits": limits, "air": {"address": air.address, "slowdown": 1}}
+        agents = map(model.Testbed.model_validate(content).agent_settings, nodes)
+        with serve_agents([each.model_copy(update={"listen": "127.0.0.1:0"}) for each in agents]) as ports:
+            for name, port in ports.items():
+                nodes[name]["port"] = port
+            yield model.Testbed.model_validate(content)
+
+
+def test_clocks_are_aligned_again_after_a_new_rate_has_moved_one():
+    with (
+        two_b200s() as testbed,
+        closing(Session(testbed, testbed.nodes, Claim("a test"))) as session,
+        heartbeat(session.lease.renew),
+    ):
+        session.tune(dict.fromkeys(testbed.nodes, (2.44e9, 20e6, 1)))
+        session.align()
+        session.tune({"su1": (2.44e9, 25e6, 1)})
+        assert true_spread_ns(session.fleet) > 10**6
+        session.align()
+        assert true_spread_ns(session.fleet) == 0
+
+
+@pytest.mark.parametrize("ask", [examine, lambda testbed: describe_agents(Fleet(testbed))])
+def test_an_x310_gets_longer_to_open_than_it_waits_for_a_missing_reference(monkeypatch, ask):
+    """That wait is 30 s. Only then does the device name its fault."""
+    timeouts_s = {}
+
+    def call(_, method, requests, timeout_s):
+        timeouts_s[method] = timeout_s
+        if method == "Describe":
+            raise NodeError("su1", grpc.StatusCode.UNAVAILABLE, "no agent")
+
+    monkeypatch.setattr(Fleet, "call", call)
+    radio = {"model": "x310", "devices": ["127.0.10.2"]}
+    limits = {"band_low_hz": 2.4e9, "band_high_hz": 2.5e9, "max_tx_gain_db": 25}
+    with suppress(NodeError):
+        ask(model.Testbed.model_validate({"nodes": {"su1": {"radio": radio}}, "limits": limits}))
+    assert timeouts_s["Describe"] >= 60
 
 
 def test_doctor_passes_a_sound_testbed_and_names_who_holds_it():

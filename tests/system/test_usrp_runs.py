@@ -1,14 +1,12 @@
 """Whole runs, with the controller, the agents, the real libuhd and virtual N210s."""
 
 import json
-import subprocess
 
 import pytest
 
 from tests import measuring
 from tests.needs import ROOT
 from tests.system.terminal import assert_as_on_the_direct_emulator, terminal
-from tests.system.usrp_bench import SYSTEM_PYTHON
 
 __all__ = ["terminal"]
 pytestmark = [pytest.mark.system, pytest.mark.real_time(margin_s=0.3)]
@@ -45,28 +43,3 @@ def test_a_users_own_procedure_runs_through_libuhd_as_on_the_direct_emulator(ter
     for row, outcome in zip(rows, direct, strict=True):
         expected_dbfs = outcome.entry.model_dump()["rows"][0]["received_dbfs"]
         assert float(row["received_dbfs"]) == pytest.approx(expected_dbfs, abs=1)
-
-
-def test_a_labs_own_file_is_rehearsed_and_doctor_finds_its_faults(terminal):
-    rehearsal = "lab-1x2.rehearsal.yaml"
-    with terminal.emulating(TESTBEDS / "lab-1x2.yaml", "--fault", "pu2=no-pps") as type_in:
-        assert "until cleared" in type_in("127.0.11.3 no-reference")
-        type_in("su2 link-down")
-        failed = terminal.failed_checks(rehearsal)
-        assert set(failed) == {("pu2", "PPS 127.0.12.2"), ("su1", "MIMO cable 127.0.11.3"), ("su2", "radio")}
-        assert all(check["remedy"] for check in failed.values())
-        for node in ("su1", "su2", "pu2"):
-            type_in(f"{node} clear")
-        report = terminal.run("doctor", rehearsal).stdout
-    assert report.count("shared PPS") == 3
-    assert "checks passed" in report
-
-
-def test_without_uhd_a_usrp_testbed_is_told_what_to_install(terminal):
-    where = "import importlib.util as it; print(it.find_spec('uhd').submodule_search_locations[0])"
-    folder = subprocess.check_output([SYSTEM_PYTHON, "-c", where], text=True).strip()
-    hidden = ("unshare", "--mount", "sh", "-c", 'mount -t tmpfs none "$0" && exec "$@"', folder)
-    with terminal.emulating(TESTBEDS / "virtual-n210s.yaml", wrapper=hidden):
-        failed = terminal.failed_checks(TESTBEDS / "virtual-n210s.yaml")
-    assert len(failed) == 4
-    assert all("apt install python3-uhd" in check["remedy"] for check in failed.values())

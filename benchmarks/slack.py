@@ -1,4 +1,4 @@
-"""Every step of the shipped experiments must be ready in time at its true sample rate.
+"""Every step of the shipped `sharing` experiments must be ready in time at its true sample rate.
 
 Bursts are made before a round starts and captures are analysed after it ends, with one exception: a
 secondary overhears, designs its null and precodes its frames while the radios' clock runs. Slack is the
@@ -8,33 +8,28 @@ location, prints the least slack of such steps, and exits 1 unless all are posit
 
 import argparse
 import sys
-from contextlib import closing
 
-from underlay.config.job import load_job
-from underlay.nodes.lease import Claim
-from underlay.running.bench import Bench, BenchOrder
-from underlay.sharing.analysis.point import analyse
+from underlay.config.job import Job, load_job
+from underlay.running.bench import measure_here
+from underlay.sharing.settings import SharingSettings
 from underlay.shipped import shipped_experiments
 
 
-def least_slack_s(experiment: str) -> dict[float, tuple[float, str]]:
+def least_slack_s(job: Job) -> dict[float, tuple[float, str]]:
     """For each turnaround or reaction time that the experiment allows, the least slack and its step.
 
     One point after another, and without Ray, so that nothing of ours competes for the processor.
     """
-    job = load_job(experiment, overrides={"locations": "1"})
     least: dict[float, tuple[float, str]] = {}
-    with closing(Bench(BenchOrder(None, job.node_antennas(), Claim("the slack benchmark")))) as bench:
-        bench.open()
-        for point in job.points:
-            entry, _ = analyse(bench.measure(point))
-            if entry.status != "ok":
-                sys.exit(f"{experiment} failed: {entry.rows[0].note}")
-            secondary = point.settings.secondary
-            for step, slack_s in entry.slack_s.items():
-                reacts = step.startswith("shared") and entry.rows[0].access == "sensing"
-                allowed_s = secondary.reaction_s if reacts else secondary.turnaround_s
-                least[allowed_s] = min((slack_s, step), least.get(allowed_s, (slack_s, step)))
+    for point, outcome in zip(job.points, measure_here(job), strict=True):
+        entry, secondary = outcome.entry, point.settings.procedure_options.secondary
+        row = entry.model_dump()["rows"][0]
+        if entry.status != "ok":
+            sys.exit(f"{job.experiment.name} failed: {row['note']}")
+        for step, slack_s in entry.slack_s.items():
+            reacts = step.startswith("shared") and row["access"] == "sensing"
+            allowed_s = secondary.reaction_s if reacts else secondary.turnaround_s
+            least[allowed_s] = min((slack_s, step), least.get(allowed_s, (slack_s, step)))
     return least
 
 
@@ -43,7 +38,11 @@ def main() -> int:
     parser.add_argument("experiments", nargs="*", help="by default, all that are shipped")
     late = 0
     for experiment in parser.parse_args().experiments or shipped_experiments():
-        least = least_slack_s(experiment)
+        job = load_job(experiment, overrides={"locations": "1"})
+        if not isinstance(job.experiment.procedure_options, SharingSettings):
+            print(f"{experiment:24} is left out, as its procedure is not `sharing`")
+            continue
+        least = least_slack_s(job)
         if not least:
             print(f"{experiment:24} computes nothing while the clock runs")
         for allowed_s, (slack_s, step) in least.items():

@@ -4,6 +4,7 @@ import time
 from collections.abc import Generator, Iterator
 from typing import Any
 
+from underlay.errors import RunError
 from underlay.link.attendant import Attendant
 from underlay.link.columns import COLUMNS
 from underlay.link.console import Console
@@ -89,6 +90,10 @@ class Link:
         yield shared
         for role, step in steps.items():
             board.note(role, step.result)
+        if point.stopping and not console and board.air_s < duration_s - settings.primary.turn_s:
+            # So that `underlay resume` measures the point again, for as long as the others.
+            point.checkpoint(board.row())
+            raise RunError(f"stopped after {board.air_s:g} of {duration_s:g} s of air time")
         point.detail = board.cpu_figures() | {
             "timeline": board.timeline.as_json(board.air_s),
             "link_wall_s": time.monotonic() - began_s,

@@ -43,6 +43,7 @@ class RateControl:
         self._evm_db: float | None = None
         self._margin_db = 0.0
         self._unheard_cycles = 0
+        self._lost_mbps = _FIRST_MBPS
 
     @property
     def data_mbps(self) -> int:
@@ -57,10 +58,9 @@ class RateControl:
 
     @property
     def resending_mbps(self) -> int:
-        """One step lower, since every later packet waits for a frame that is sent again."""
-        return self._fixed_mbps or next(
-            (mbps for mbps in _NEEDED_EVM_DB if mbps < self.data_mbps), _LOWEST_MBPS
-        )
+        """At least one step under the last loss, since every later packet waits for this frame."""
+        lower_mbps = next((mbps for mbps in _NEEDED_EVM_DB if mbps < self._lost_mbps), _LOWEST_MBPS)
+        return self._fixed_mbps or min(lower_mbps, self.data_mbps)
 
     @property
     def control_mbps(self) -> int:
@@ -78,6 +78,9 @@ class RateControl:
         self._unheard_cycles += 1
 
     def update(self, evm_db: float | None, settled: list[tuple[SentSpan, bool]]) -> None:
+        self._lost_mbps = min(
+            (sent.rate_mbps for sent, arrived in settled if not arrived), default=self._lost_mbps
+        )
         if evm_db is None:
             return
         self._unheard_cycles = 0

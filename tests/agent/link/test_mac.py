@@ -92,8 +92,14 @@ def test_the_rate_follows_the_reported_evm(evm_db, mbps):
 
 
 def test_losses_lower_a_rate_that_the_evm_flatters():
-    rates = Pair().saturated(60, lambda packet: packet.rate_mbps <= 36, evm_db=-22)
-    assert rates[10:].count(36) > 40
+    pair, sent_mbps = Pair(), []
+
+    def arrives(packet):
+        sent_mbps.extend([packet.rate_mbps] * (len(packet.psdu) > 200 and pair.turn > 24))
+        return packet.rate_mbps <= 36
+
+    pair.saturated(100, arrives, evm_db=-22)
+    assert sent_mbps.count(36) > 0.8 * len(sent_mbps)
 
 
 def test_the_rate_falls_while_the_peer_is_unheard_and_then_recovers():

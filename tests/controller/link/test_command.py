@@ -10,7 +10,7 @@ from contextlib import ExitStack
 import pytest
 from typer.testing import CliRunner
 
-from tests.commands import Command, record, table
+from tests.commands import Command, eventually, journal, record, table
 from underlay.cli import app
 from underlay.errors import InputError
 
@@ -64,6 +64,20 @@ def test_datagrams_cross_both_ways_and_a_flood_is_dropped_and_counted(tmp_path):
     # The rest were still queued, in at most 3 MiB.
     assert (
         FLOOD - 3 * 2**20 // 1400 <= int(row["packets_dropped"]) <= FLOOD + 6 - int(row["packets_delivered"])
+    )
+
+
+def test_a_measurement_that_is_cut_short_is_kept_but_not_counted_as_done(tmp_path):
+    with Command(
+        "run", "live-link", "--in-process", "--set", "measure.duration_s=60", "--out", tmp_path
+    ) as run:
+        eventually(lambda: journal(tmp_path))
+        run.terminate()
+        run.finish(128 + signal.SIGTERM)
+    (row,) = table(tmp_path)
+    assert (row["status"], row["note"]) == (
+        "failed",
+        f"stopped after {float(row['air_s']):g} of 60 s of air time",
     )
 
 

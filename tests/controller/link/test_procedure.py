@@ -45,13 +45,13 @@ def test_packets_and_feedback_cross_nothing_but_the_air():
 
 def test_after_a_move_the_primary_is_soon_left_alone_and_the_link_goes_on():
     (outcome,) = outcomes("live-link", "1", measure__duration_s=0.6, measure__move={"at_s": 0.14})
-    (row,), last = outcome.entry.rows, outcome.news.published[-1]
+    (row,), timeline = outcome.entry.rows, outcome.entry.detail["timeline"]
     assert row["primary_disturbed_cycles"] <= 2
     assert row["packets_misdelivered"] == 0
-    assert last["net_goodput_mbps"] > 7.5
-    assert last["primary_inr_db"] < 3
-    powers_dbm = [each["forward_power_dbm"] for each in outcome.news.published if each["air_s"] > 0.12]
-    assert None in powers_dbm or max(powers_dbm) - min(powers_dbm) > 3, "su1 never noticed the move"
+    # Two come before the first calibration.
+    assert row["silent_turns"] > 2
+    assert min(timeline["net_goodput_mbps"][-2:]) > 7.5
+    assert max(timeline["primary_worst_inr_db"][-4:]) < 3
 
 
 @pytest.mark.parametrize(

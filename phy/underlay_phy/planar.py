@@ -1,8 +1,8 @@
 """Correlation, filtering and least squares on vector instructions.
 
 A planar signal is (channels, 2, samples), real parts apart from imaginary ones. Single precision is enough to
-filter one. Correlations need double: single would lose a signal 70 dB under the interference once both are
-squared.
+filter one. Correlations take the signal's precision: single is twice as fast, but loses whatever lies 60 dB
+under the strongest source.
 """
 
 import math
@@ -50,12 +50,12 @@ def get(signals: Real, channel: int, t: int) -> complex:
 @inner_kernel
 def _correlate(signals: Real, a: int, b: int, begin: int, end: int, sums: Complex, lags: int) -> None:
     """sums[l] = Σ x_a(t) x_b*(t − l) over begin ≤ t < end. Four lags share each load of x_a."""
-    rest = end - (end - begin) % _DOUBLES
-    lag = 0
+    step = lanes.width(signals)
+    rest, lag = end - (end - begin) % step, 0
     while lag < lags:
         s0 = s1 = s2 = s3 = lanes.spread(0j, signals)
         if lag + 4 <= lags:
-            for t in range(begin, rest, _DOUBLES):
+            for t in range(begin, rest, step):
                 x = load_planar(signals, (a, t))
                 s0 = add_product(s0, x, conjugate(load_planar(signals, (b, t - lag))))
                 s1 = add_product(s1, x, conjugate(load_planar(signals, (b, t - lag - 1))))
@@ -65,7 +65,7 @@ def _correlate(signals: Real, a: int, b: int, begin: int, end: int, sums: Comple
             sums[lag + 2], sums[lag + 3] = lanes.total(s2), lanes.total(s3)
             lag += 4
         else:
-            for t in range(begin, rest, _DOUBLES):
+            for t in range(begin, rest, step):
                 s0 += load_planar(signals, (a, t)) * conjugate(load_planar(signals, (b, t - lag)))
             sums[lag] = lanes.total(s0)
             lag += 1
@@ -116,8 +116,9 @@ def lagged_gram(signals: Real, taps: Integers, begin: int, end: int) -> Complex:
 
 @inner_kernel
 def _sum(signals: Real, channel: int, begin: int, end: int) -> complex:
-    rest, sums = end - (end - begin) % _DOUBLES, lanes.spread(0j, signals)
-    for t in range(begin, rest, _DOUBLES):
+    step = lanes.width(signals)
+    rest, sums = end - (end - begin) % step, lanes.spread(0j, signals)
+    for t in range(begin, rest, step):
         sums += load_planar(signals, (channel, t))
     total: complex = lanes.total(sums)
     for t in range(rest, end):

@@ -139,3 +139,10 @@ def test_a_lost_frame_is_refitted_only_if_the_channel_could_carry_its_rate(rng, 
     [plain], [careful] = (decode(heard, WidebandReceiver(refits)) for refits in (0, 6))
     assert not plain.fcs_ok
     assert np.array_equal(plain.symbols, careful.symbols) != refitted
+
+
+@pytest.mark.parametrize("sir_db", [-20, -40, -60])
+def test_frames_are_found_on_both_sides_of_what_single_precision_holds(rng, sir_db):
+    packets = [random_packet(rng, rate_mbps=6) for _ in range(8)]
+    heard = interfered(rng, train(packets), 2, 1, sir_db, snr_db=20)
+    assert good_psdus(decode(heard)) == [packet.psdu for packet in packets]

@@ -35,6 +35,7 @@ _SPAN = _HOP + PREAMBLE + 2 * REACH
 _STRETCH, _JUMP = 128, 10.0  # a level jumps if the power differs this much between stretches of a block
 _EARLY_LOBE = 0.6  # the most that a frame's match reaches one long symbol before its start
 _BURIED = 0.5  # one antenna cannot read a frame whose match is this share of an overlapping preamble's
+_DEEPEST_CANCELLATION, _LEAST_ENERGY = 5e5, 1e-25  # that single precision holds
 _SAME_OFFSET = 5e-4  # cycles per sample
 
 
@@ -111,17 +112,36 @@ def _centre(block: Real, begin: int, end: int) -> bool:
 def _whiten(samples: Complex, first: int, block: Real) -> None:
     antennas, lags = len(samples), whitening_lags(len(samples))
     begin, end = max(lags - first, 0), min(samples.shape[1] - first, _SPAN)
-    precise = lanes.empty((antennas, 2, WIDTH + _SPAN), np.float64)
     raw = lanes.empty((antennas, 2, WIDTH + _SPAN), np.float32)
-    planar.load(samples, first - WIDTH, precise)
     planar.load(samples, first - WIDTH, raw)
-    rows = space_time.whitening_rows(precise, antennas, lags, 0, WIDTH + begin, WIDTH + end)
+    counts = space_time.variable_counts(antennas, lags, 0)
+    gram = planar.lagged_gram(raw, counts, WIDTH + begin, WIDTH + end)
+    rows = space_time.whitening_rows(gram, antennas, lags)
+    if not _survives_rounding(gram, rows):
+        precise = lanes.empty(raw.shape, np.float64)
+        planar.load(samples, first - WIDTH, precise)
+        gram = planar.lagged_gram(precise, counts, WIDTH + begin, WIDTH + end)
+        rows = space_time.whitening_rows(gram, antennas, lags)
     _, _, taps, constant = space_time.as_time_filter(rows, lags, 1.0, 0, 0.0)
     planar.filter_into(raw, taps, constant, WIDTH, block)
     for antenna in range(antennas):
         for t in range(end - _SPAN, begin):  # beyond both ends of the recording
             block[antenna, 0, t] = block[antenna, 1, t] = 0
     _centre(block, begin, end)
+
+
+@inner_kernel
+def _survives_rounding(gram: Complex, rows: Complex) -> bool:
+    """Was single precision enough? Not if the terms that a filter sums are far larger than what it leaves."""
+    survives = True
+    for row in range(len(rows)):
+        terms = 0.0
+        for i in range(len(gram)):
+            weight = rows[row, i]
+            terms += (weight.real * weight.real + weight.imag * weight.imag) * gram[i, i].real
+            survives &= gram[i, i].real > _LEAST_ENERGY
+        survives &= terms < _DEEPEST_CANCELLATION
+    return survives
 
 
 @inner_kernel

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from underlay_phy import lanes, planar
-from underlay_phy.arrays import Complex, Real
+from underlay_phy.arrays import Complex, Integers, Real
 from underlay_phy.jit import inner_kernel
 from underlay_phy.lanes import WIDTH, add_product, load_planar
 from underlay_phy.receivers.equaliser import Equaliser, TimeFilter
@@ -80,20 +80,28 @@ def _fit(
         value = load_planar(waveform, (0, t)) * rotation
         lanes.store_planar(waveform, (0, t), value)
         lanes.store_planar(signals, (antennas, origin - _EARLY + t), value)
-    rows = whitening_rows(signals, antennas, lags, paths, origin + begin, origin + end)
+    counts = variable_counts(antennas, lags, paths)
+    rows = whitening_rows(planar.lagged_gram(signals, counts, origin + begin, origin + end), antennas, lags)
     scale = math.sqrt(max(end - begin - rows.shape[1], 1))
     channel = planar.as_taps(rows, antennas * (lags + 1), 1, paths, -scale)
     return as_time_filter(rows, lags, scale, start, offset), channel
 
 
 @inner_kernel
-def whitening_rows(signals: Real, antennas: int, lags: int, paths: int, begin: int, end: int) -> Complex:
-    """The rows [A, −B, c] for planar antennas that are followed, unless `paths` is 0, by the waveform."""
-    counts, targets = lanes.empty(len(signals), np.int64), lanes.empty(antennas, np.int64)
-    counts[-1] = paths
+def variable_counts(antennas: int, lags: int, paths: int) -> Integers:
+    """`lagged_gram`'s taps, for antennas that are followed, unless `paths` is 0, by the waveform."""
+    counts: Integers = lanes.empty(antennas + (paths > 0), np.int64)
+    for channel in range(len(counts)):
+        counts[channel] = lags + 1 if channel < antennas else paths
+    return counts
+
+
+@inner_kernel
+def whitening_rows(gram: Complex, antennas: int, lags: int) -> Complex:
+    """The rows [A, −B, c], from the Gram matrix of the variables in `variable_counts`."""
+    targets = lanes.empty(antennas, np.int64)
     for antenna in range(antennas):
-        counts[antenna], targets[antenna] = lags + 1, antenna * (lags + 1)
-    gram = planar.lagged_gram(signals, counts, begin, end)
+        targets[antenna] = antenna * (lags + 1)
     loading = lanes.empty(len(gram), np.float64)
     for i in range(len(gram)):
         loading[i] = _SAMPLE_LOADING if i < antennas * (lags + 1) else _WAVEFORM_LOADING

@@ -14,13 +14,17 @@ from underlay_phy.receivers.equaliser import Equaliser
 from underlay_phy.receivers.reading import ALL_SYMBOLS, RawFrame, Reading, no_frame, read_data, read_signal
 from underlay_phy.receivers.remodulation import remodulate
 from underlay_phy.receivers.search import HISTORY, as_frames, read_all
+from underlay_phy.wifi.fields import Signal
 from underlay_phy.wifi.ofdm import DATA_BINS
 from underlay_phy.wifi.rates import data_symbols
+from underlay_phy.wifi.tracking import NOISE
 
 _HEAD_SYMBOLS = 16
 _LONG_FRAME = 4 * _HEAD_SYMBOLS  # symbols, from which reading the head twice adds little to the cost
 _TOLERATED_ROTATION = 0.3  # a refit corrects the carrier offset anyway
-_PROGRESS_DB = 0.1
+_FIRST_PROGRESS_DB, _PROGRESS_DB = -0.6, 0.1  # in EVM, for a refit to be followed by another
+_EXPECTED_NOISE = 2.0  # the most that a fit leaves, over its own estimate, if the interference is steady
+_AMPLE_BITS, _CLEAR_GAIN_BITS = 2 * len(DATA_BINS), 0.4 * len(DATA_BINS)  # of capacity, in a symbol
 # The code needs at least 4 dB more than Shannon's limit, and refits gain less than 2 dB.
 _LEAST_GAP = 10 ** (2 / 10)
 
@@ -30,9 +34,9 @@ class WidebandReceiver:
 
     With several antennas, the preamble alone leaves the filter about 1 dB short. So a long frame's first
     symbols are decoded, encoded again and fitted too. While any frame's FCS fails, so is the whole of it, up
-    to `max_refits` times; and then the fit starts again on other samples before the frame. A `max_refits` of
-    0 or 1 also forgoes those new starts, which bounds the time that a lost frame takes. Nothing is refitted
-    where the preamble shows too low an SINR for the frame's rate.
+    to `max_refits` times; and then the fit starts again on other samples before the frame, if those promise
+    more. A `max_refits` of 0 or 1 also forgoes those new starts, which bounds the time that a lost frame
+    takes. Nothing is refitted where the preamble shows too low an SINR for the frame's rate.
     """
 
     def __init__(self, max_refits: int = 6) -> None:
@@ -55,61 +59,76 @@ def _read(samples: Complex, preamble: Preamble, history: int, max_refits: int) -
     best, lags = no_frame(), whitening_lags(len(samples)) if len(samples) > 1 or preamble.whitened else 0
     # The history may hide an unnoticed frame of the same sender, or leave out the interferer's.
     histories = (-preamble.lost, history, 0, HISTORY) if lags else (-preamble.lost, 0, 0, 0)
+    start, offset, capacity_to_beat = preamble.start, preamble.carrier_offset, 0.0
     for attempt in range(0 if preamble.lost else 1, len(histories)):
         if attempt > 1 and histories[attempt] == histories[1]:
             continue
-        frame, final = _read_after(
-            samples, preamble, histories[attempt], lags, max_refits, best.rate_mbps > 0
-        )
-        if final:
-            return frame
-        if frame.evm_db < best.evm_db:
-            best = frame
-        if best.rate_mbps and max_refits <= 1:
+        equaliser = space_time.acquire(samples, start, offset, histories[attempt], lags, _TOLERATED_ROTATION)
+        signal, capacity = read_signal(samples, equaliser), _capacity_bits(equaliser.sinr)
+        spare_bits = capacity - 4 * signal.rate_mbps
+        hopeless, marginal = spare_bits < 0, spare_bits < _AMPLE_BITS
+        if signal.rate_mbps == 0 or (best.rate_mbps and (hopeless or capacity < capacity_to_beat)):
+            continue
+        reading = _first_reading(samples, equaliser, signal, histories[attempt], lags)
+        if attempt and marginal and _mean_noise(reading.trajectory) < _EXPECTED_NOISE:
+            # The SINR explains a loss, so another start must promise more.
+            capacity_to_beat = capacity + _CLEAR_GAIN_BITS
+        reading = _refitted(samples, reading, signal, histories[attempt], 0 if hopeless else max_refits)
+        if reading.final:
+            return reading.frame
+        if reading.frame.evm_db < best.evm_db:
+            best = reading.frame
+        if max_refits <= 1:
             break
     return best
 
 
 @inner_kernel
-def _read_after(
-    samples: Complex, preamble: Preamble, history: int, lags: int, max_refits: int, again: bool
-) -> tuple[RawFrame, bool]:
-    """The frame by one fit and its refits, and whether it is final. `again` says that it was read before."""
-    start, offset = preamble.start, preamble.carrier_offset
-    equaliser = space_time.acquire(samples, start, offset, history, lags, _TOLERATED_ROTATION)
-    signal, no_guess = read_signal(samples, equaliser), lanes.empty((0, 48), np.complex64)
-    if signal.rate_mbps == 0:
-        return no_frame(), False
-    hopeless = not _could_carry(equaliser.sinr, signal.rate_mbps)
-    if hopeless and again:
-        return no_frame(), False
+def _first_reading(
+    samples: Complex, equaliser: Equaliser, signal: Signal, history: int, lags: int
+) -> Reading:
+    no_guess = lanes.empty((0, 48), np.complex64)
     if lags and data_symbols(signal.psdu_bytes, signal.rate_mbps) >= _LONG_FRAME:
         head = read_data(samples, equaliser, signal, _HEAD_SYMBOLS, no_guess)
         if not head.frame.legacy:
-            return head.frame, True
+            return head
         equaliser = _refit(samples, head, signal.points, history)
-    reading = read_data(samples, equaliser, signal, ALL_SYMBOLS, no_guess)
-    for refit in range(0 if hopeless else max_refits):
+    return read_data(samples, equaliser, signal, ALL_SYMBOLS, no_guess)
+
+
+@inner_kernel
+def _refitted(samples: Complex, reading: Reading, signal: Signal, history: int, max_refits: int) -> Reading:
+    """Fit on the whole of a reading and read again, until it is final or gets no better."""
+    for refit in range(max_refits):
         if reading.final:
             break
         equaliser, last_evm_db = _refit(samples, reading, signal.points, history), reading.frame.evm_db
         # A SIGNAL field has only one parity bit, so it may have been misread too.
-        reread = read_signal(samples, equaliser)
-        if reread.rate_mbps:
-            signal = reread
+        again = read_signal(samples, equaliser)
+        if again.rate_mbps:
+            signal = again
         reading = read_data(samples, equaliser, signal, ALL_SYMBOLS, reading.sent)
-        if refit and reading.frame.evm_db > last_evm_db - _PROGRESS_DB:
+        if last_evm_db - reading.frame.evm_db < (_PROGRESS_DB if refit else _FIRST_PROGRESS_DB):
             break
-    return reading.frame, reading.final
+    return reading
 
 
 @inner_kernel
-def _could_carry(sinr: Real, rate_mbps: int) -> bool:
-    """Have tones with these SINRs, (64,), the capacity for the bits of a symbol at this rate?"""
+def _capacity_bits(sinr: Real) -> float:
+    """The most that one symbol could carry on tones with these SINRs, (64,)."""
     levels = 1.0
     for tone in range(len(DATA_BINS)):
         levels *= 1 + min(np.float64(sinr[DATA_BINS[tone]]), 1e6) / _LEAST_GAP
-    return math.log(levels) >= 4 * rate_mbps * math.log(2)
+    return math.log(levels) / math.log(2)
+
+
+@inner_kernel
+def _mean_noise(trajectory: Real) -> float:
+    """What the symbols showed, as a multiple of what the equaliser expected."""
+    total = 0.0
+    for symbol in range(trajectory.shape[1]):
+        total += trajectory[NOISE, symbol]
+    return total / int(trajectory.shape[1])
 
 
 @inner_kernel

@@ -15,10 +15,11 @@ from tests.needs import need
     [
         "frames",
         "noise",
-        "cancel --method paper",
-        "cancel --method wideband",
-        "null --method paper",
-        "null --method wideband",
+        # Six draws pair each of its three primaries with both kinds of channel.
+        "cancel --method paper --draws 6",
+        "cancel --method wideband --draws 6",
+        "null --method paper --draws 6",
+        "null --method wideband --draws 6",
     ],
 )
 def test_the_referee_s_targets_are_met(data_dir, check):

@@ -17,7 +17,7 @@ from underlay_phy import plugin_files
 from underlay_phy.arrays import Complex
 from underlay_phy.receivers import RECEIVERS
 from underlay_phy.registry import PluginError
-from underlay_phy.stream import usable_cores
+from underlay_phy.warmup import usable_cores
 
 
 def check_receiver(name: str) -> None:

@@ -157,7 +157,7 @@ def find_remedy(stretches: Stretches, selection: SignalSelection, receiver: str)
     trials = []
     for piece in stretches.pieces():
         for reading, stored, base in _readings(piece, selection):
-            samples = _busiest(tamed(stored), int(_MOST_SAMPLES * max(selection.ratio, 1)))
+            samples = _busiest(tamed(stored), int(_MOST_SAMPLES * max(float(selection.ratio), 1)))
             for other in _selections(samples, base):
                 if not other.fault():
                     trials.append(((*reading, *_options(base, other)), samples, other))

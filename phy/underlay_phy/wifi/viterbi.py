@@ -39,7 +39,7 @@ def _branch_metrics(builder: Any, states: Integers, soft: list[Any]) -> list[Any
     """For the 32 `states` that a new 0 follows, as two vectors. The second's signs are ± the first's."""
     first = second = _VECTOR(None)
     for value, taps in zip(soft, CODE_TAPS, strict=True):
-        signs = 2 * (sum(2 * states >> delay & 1 for delay in taps) % 2) - 1
+        signs = 2 * (np.sum([2 * states >> delay & 1 for delay in taps], axis=0) % 2) - 1
         lane = builder.insert_element(_VECTOR(None), value, INDEX(0))
         product = builder.mul(shuffle(builder, lane, lane, [0] * 16), _VECTOR(signs[:16].tolist()))
         first = builder.add(first, product)

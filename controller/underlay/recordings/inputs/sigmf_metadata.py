@@ -121,7 +121,8 @@ class Metadata(_Section):
     ] = Field([], max_length=MAX_CAPTURES, fail_fast=True)
 
     def segments(self) -> list[CaptureSegment]:
-        segments, lost_so_far = [], None
+        segments = []
+        lost_so_far: int | None = None
         for capture in self.captures:
             lost = 0
             if isinstance(capture.global_index, int) and 0 <= capture.global_index < 2**64:

@@ -6,6 +6,8 @@ import pytest
 
 from underlay_agent.radios.usrp.arguments import uhd_arguments, worker_settings
 from underlay_agent.radios.usrp.worker import diagnosis
+from underlay_emulator.rfnoc.mpm import CLAIM_WALL_S
+from underlay_proto.families import FAMILIES
 from underlay_proto.usrp_settings import UsrpSettings
 
 B210 = worker_settings(UsrpSettings(model="b210", devices=[{"serial": "31A2B3C"}]), 40e6, "4.3.0")
@@ -80,6 +82,12 @@ def test_a_claim_is_waited_out_and_then_named():
     error = "Error during RPC call to `claim'. Error message: Double-claim"
     assert diagnosis.lasting_fault(N310, error) is None
     assert "has claimed" in diagnosis.opening_fault(N310, error, [[{"product": "n310"}]], True)
+
+
+@pytest.mark.parametrize("model", [name for name, family in FAMILIES.items() if family.is_rfnoc])
+def test_the_driver_outwaits_the_claim_of_a_models_virtual_device_too(model):
+    settings = UsrpSettings(model=model, devices=["127.0.10.2"])
+    assert worker_settings(settings, 200e6, "4.3.0")["claim_s"] >= CLAIM_WALL_S
 
 
 def test_another_model_of_the_same_driver_is_named():

@@ -118,7 +118,7 @@ for port in ("TX/RX", "RX2"):
     with bench({"su1": two_channels("x310")}, SLOWDOWN):
         printed, errors = run(uhd, program)
     assert printed[::2] == ["3000", "3000"], errors
-    assert float(printed[3]) == pytest.approx(float(printed[1]) / 100, rel=0.05)
+    assert float(printed[3]) == pytest.approx(float(printed[1]) / 100, abs=1 / 32767)
 
 
 def test_debians_probe_accepts_the_device():

@@ -41,7 +41,8 @@ def worker_settings(settings: UsrpSettings, master_clock_hz: float, uhd_version:
         "tuning_tolerance_hz": family.tuning_tolerance_hz,
         "independent_channels": family.independent_channels,
         "stopping": family.stopping,
-        "claim_s": family.claim_s,
+        # An X3x0 frees itself sooner than the others, but the device that rehearses it does not.
+        "claim_s": family.claim_s and max(each.claim_s for each in MODELS.values()),
     }
 
 

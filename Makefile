@@ -16,7 +16,7 @@ test: .venv/installed-dev
 	$(BIN)/pytest -m "not system" -n 2 --dist loadfile
 
 test-system: .venv/installed-dev
-	$(BIN)/pytest -m real_time -n 2 --dist loadfile
+	$(BIN)/pytest -m real_time -n 3 --dist loadfile
 	$(BIN)/pytest -m "system and not real_time" -n 2 --dist loadfile --durations 10
 
 lint: .venv/installed-dev

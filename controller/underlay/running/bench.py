@@ -190,11 +190,9 @@ class Bench:
 
     def _plugin_fault(self, session: Session) -> str | None:
         """Why the agents would not run the code that the run records."""
-        remedy = f"list it under `plugins` in {self._order.testbed_source}, and run `underlay provision`"
-        if self._testbed.air:
-            remedy = (
-                f"list it under `plugins` in {self._order.testbed_source}, and start `underlay emulate` again"
-            )
+        has_hosts = any(self._testbed.nodes[node].host for node in session.agents)
+        step = "run `underlay provision`" if has_hosts else "start `underlay emulate` again"
+        remedy = f"list it under `plugins` in {self._order.testbed_source}, and {step}"
         for file in self._order.plugin_files:
             name = file.path.name
             held = {

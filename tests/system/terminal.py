@@ -53,10 +53,10 @@ class Terminal:
             assert process.wait(60) == 0
         assert not any(member.is_running() for member in family)
 
-    def measure(self, experiment, testbed, *more):
+    def measure(self, experiment, testbed, *more, out="out"):
         """Returns the rows, which must all be good, and marked as emulated."""
-        self.run("run", experiment, "--testbed", testbed, "--out", "out", *more)
-        rows = table(self.folder / "out")
+        self.run("run", experiment, "--testbed", testbed, "--out", out, *more)
+        rows = table(self.folder / out)
         assert {(row["status"], row["emulated"].lower()) for row in rows} == {("ok", "true")}
         return rows
 

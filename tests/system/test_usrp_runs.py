@@ -23,7 +23,7 @@ def test_the_paper_runs_through_libuhd_as_on_the_direct_emulator(terminal):
     assert "pu1: a burst reached the device late" in str(terminal.retries())
 
 
-def test_a_users_own_procedure_runs_through_libuhd_as_on_the_direct_emulator(terminal):
+def test_a_users_own_procedure_and_step_run_through_libuhd(terminal):
     radios = {
         "tx": {"devices": ["192.168.10.2"]},
         "rx": {"devices": ["192.168.11.2", "192.168.11.3"], "mimo_cable": True},
@@ -31,11 +31,18 @@ def test_a_users_own_procedure_runs_through_libuhd_as_on_the_direct_emulator(ter
     }
     nodes = {name: {"port": port, "radio": radio} for port, (name, radio) in enumerate(radios.items(), 50051)}
     limits = {"band_low_hz": 2.4e9, "band_high_hz": 2.5e9, "max_tx_gain_db": 25}
-    (terminal.folder / "lab.yaml").write_text(json.dumps({"nodes": nodes, "limits": limits}))
+    step = ROOT / "examples" / "listen_before_talk.py"
+    cast = {1: {"nodes": {"talker": "tx", "listener": "rx", "neighbour": "jammer"}}}
+    testbed = {"nodes": nodes, "limits": limits, "plugins": [str(step)], "locations": cast}
+    (terminal.folder / "lab.yaml").write_text(json.dumps(testbed))
     experiment, sweep = ROOT / "examples" / "jamming.yaml", [-40, 20]
     with terminal.emulating("lab.yaml"):
         swept = ("--set", f"sweep.options.jammer_dbm={sweep}")
         rows = terminal.measure(experiment, "lab.rehearsal.yaml", *swept, "--in-process")
+        # The node has half a slot to decide, which is 0.3 s of the wall clock.
+        slow = ("--set", "options.slot_s=0.12", "--set", "sweep.options.threshold_dbfs=[-55]", "--in-process")
+        (talk,) = terminal.measure(step.with_suffix(".yaml"), "lab.rehearsal.yaml", *slow, out="talk")
+    assert (talk["sent"], talk["collisions"], talk["delivered"]) == ("3", "0", "3")
     assert terminal.announced.count("virtual N210") == 3
     assert [float(row["pdr_one_antenna"]) for row in rows] == [1, 0]
     assert min(float(row["pdr_two_antennas"]) for row in rows) >= 0.8

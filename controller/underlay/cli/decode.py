@@ -1,6 +1,8 @@
 """`underlay decode`."""
 
-from contextlib import ExitStack
+import gc
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +11,17 @@ from typer import Argument, Option
 from underlay.errors import InputError
 
 _SIGNAL, _FILE = "The signal", "The file"
+
+
+@contextmanager
+def _loading() -> Iterator[None]:
+    """Imports make objects that never die, and searching them for garbage would take a fifth of the start."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def decode(
@@ -85,10 +98,11 @@ def decode(
 
     underlay decode usrp.dat --datatype ci16_le --sample-rate 25e6 --json
     """
-    from underlay.recordings import decoding, formats, outputs
-    from underlay.recordings.inputs.contents import Overrides
-    from underlay.recordings.reader import hertz, open_recording
-    from underlay.recordings.selection import SignalSelection, choose_channels, default_signal_rate
+    with _loading():
+        from underlay.recordings import decoding, formats, outputs
+        from underlay.recordings.inputs.contents import Overrides
+        from underlay.recordings.reader import hertz, open_recording
+        from underlay.recordings.selection import SignalSelection, choose_channels, default_signal_rate
 
     decoding.check_receiver(receiver)
     if datatype is None and header_bytes:

@@ -1,6 +1,5 @@
 """Decoded frames as a table, as JSON Lines and as pcap."""
 
-import json
 import math
 import struct
 from dataclasses import dataclass
@@ -60,19 +59,19 @@ class JsonLines:
         return b""
 
     def record(self, frame: Frame) -> bytes:
-        fields = {
-            "start": int(frame.start),
-            "rate_mbps": int(frame.rate_mbps),
-            "psdu": frame.psdu.hex(),
-            "fcs_ok": bool(frame.fcs_ok),
-            "evm_db": round(float(frame.evm_db), 2) if math.isfinite(frame.evm_db) else None,
-        }
+        # Numbers and hex need no escaping, and `json.dumps` would take a sixth of a short frame's time.
+        evm_db = f"{frame.evm_db:.2f}" if math.isfinite(frame.evm_db) else "null"
+        fields = (
+            f'"start": {int(frame.start)}, "rate_mbps": {int(frame.rate_mbps)}, '
+            f'"psdu": "{frame.psdu.hex()}", "fcs_ok": {"true" if frame.fcs_ok else "false"}, '
+            f'"evm_db": {evm_db}'
+        )
         time_ns, frequency_hz = self.locate(frame)
         if self.locate.timeline.is_dated:
-            fields["time_ns"] = time_ns
+            fields += f', "time_ns": {time_ns}'
         if frequency_hz is not None:
-            fields["frequency_hz"] = frequency_hz
-        return json.dumps(fields).encode() + b"\n"
+            fields += f', "frequency_hz": {float(frequency_hz)}'
+        return f"{{{fields}}}\n".encode()
 
 
 @dataclass(frozen=True)

@@ -55,10 +55,12 @@ def reproduce(
 def _print_findings(findings: "Findings", page: Path) -> None:
     from underlay.report.terminal import plain_console, plain_table
 
-    table = plain_table("", ["Published", "Emulated: paper", "Difference", "", "wideband"])
+    table = plain_table("", ["Theirs", "paper", "Diff.", "wideband"])
+    table.caption = "Theirs is published; both methods are emulated. * marks a gap."
     for heading, section in findings.comparisons().items():
         table.add_row(heading, style="bold")
         for each in section:
-            table.add_row(f"  {each.title}", *each.cells, "gap" * each.is_gap, each.wideband_cell)
+            theirs, ours, difference = each.cells
+            table.add_row(each.title, theirs, ours, "* " * each.is_gap + difference, each.wideband_cell)
     plain_console().print(table)
     plain_console().print(f"Report: {page}", soft_wrap=True)

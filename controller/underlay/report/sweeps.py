@@ -72,14 +72,15 @@ def _name_places(plot: Plot, names: list[str]) -> None:
 
 
 def _place_levels(plot: Plot, samples: Sequence[Sample], x: Factor) -> dict[Sample, float]:
-    plot.axes.set_xlabel(capitalised(x.name))
+    name = shortened(capitalised(x.name))
+    plot.axes.set_xlabel(name)
     if not x.is_scale:
         groups = split(samples, [x])
         _name_places(plot, [label.removeprefix(f"{x.name} ").removesuffix(f" {x.name}") for label in groups])
         return {sample: place for place, group in enumerate(groups.values()) for sample in group}
     levels = sorted(level[0] for level in x.levels)
     step, unit = scale_of(unit_of(x.keys[0]), levels[len(levels) // 2])
-    plot.axes.set_xlabel(capitalised(x.name) + (f" ({unit})" if unit else ""))
+    plot.axes.set_xlabel(name + (f" ({unit})" if unit else ""))
     if not unit.startswith("dB") and 0 < _LOG_RATIO * levels[0] <= levels[-1]:
         plot.axes.set_xscale("log")
         plot.axes.minorticks_off()

@@ -25,7 +25,7 @@ def _draw_link(plot: Plot, start: _Place, end: _Place | None, colour: str, label
         head_m = 0.7 * min(size_m / 36, np.hypot(dx, dy) / 3)
         plot.axes.arrow(x, y, dx, dy, color=colour, lw=0.8, head_width=head_m, length_includes_head=True)
     badge = {"boxstyle": "round,pad=0.18", "facecolor": colour, "linewidth": 0}
-    plot.axes.text(x, y, label, color="white", size=7, ha="center", va="center", bbox=badge)
+    plot.axes.text(x, y, label, color="white", size=7.5, ha="center", va="center", bbox=badge)
 
 
 def room_plots(samples: Sequence[Sample]) -> Iterator[Plot]:

@@ -16,7 +16,7 @@ _SHORT_NAMES = {m.GOODPUT: "Goodput", m.TOTAL_GOODPUT: "Total goodput", m.THROUG
 
 def sharing_plot(metric: Metric, samples: Sequence[Sample], layout: Layout, with_paper: bool = False) -> Plot:
     paper = published_for(samples).get(metric.column) if with_paper else None
-    levels = {"paper's mean": paper.mean} if paper else {}
+    levels = {"published mean": paper.mean} if paper else {}
     if metric in (m.PRIMARY_INR, m.PREDICTED_INR) and len(limits_db := set(map(limit_db, samples))) == 1:
         levels["limit"] = limits_db.pop()
     plot = metric_plot(metric, samples, layout, levels)
@@ -26,7 +26,7 @@ def sharing_plot(metric: Metric, samples: Sequence[Sample], layout: Layout, with
         (low, high), ends = plot.axes.get_ylim(), (paper.worst, paper.best)
         plot.axes.axhspan(*ends, color=GREY, alpha=0.09, linewidth=0)
         plot.axes.set_ylim(min(low, min(ends) - 0.3), max(high, max(ends) + 0.3))
-        plot.caption += " The band is the paper's range."
+        plot.caption += " The band is the published range."
     if metric is m.POWER and any(sample.row.power_is_relative for sample in samples):
         plot.axes.set_ylabel("Relative power (dB)")
     if metric is m.BETA_TX and any(sample.row.beta_tx_is_bound for sample in samples):

@@ -21,15 +21,20 @@ Plotter = Callable[[Samples], Iterator[Plot]]
 _LOSS = "emulator.interference_loss_db"
 
 
-def _of(*metrics: Metric, with_paper: bool = False) -> Plotter:
+def _of(*metrics: Metric) -> Plotter:
     def plots(samples: Samples) -> Iterator[Plot]:
         layout = layouts_for(samples)[0]
-        return (sharing_plot(each, samples, layout, with_paper) for each in metrics if each.known(samples))
+        return (sharing_plot(each, samples, layout) for each in metrics if each.known(samples))
 
     return plots
 
 
-_AS_PUBLISHED = _of(m.BETA_TX_RAW, m.BETA_RX, m.EVM, m.THROUGHPUT, with_paper=True)
+def _as_published(samples: Samples) -> Iterator[Plot]:
+    """A series for each method. As in the paper, its two primaries count as one."""
+    layout = Layout(None, tuple(factors_of(samples, [_LOSS, "primary.waveform"])))
+    for metric in (m.BETA_TX_RAW, m.BETA_RX, m.EVM, m.THROUGHPUT):
+        if metric.known(samples):
+            yield sharing_plot(metric, samples, layout, with_paper=True)
 
 
 def _case_study(samples: Samples) -> Iterator[Plot]:
@@ -97,8 +102,8 @@ class Chapter:
 
 CHAPTERS = {
     "paper-case-study": Chapter("Case study", _case_study),
-    "paper-1x2-sir": Chapter("Two antennas against one", _AS_PUBLISHED),
-    "paper-2x3-sir": Chapter("Three antennas against two", _AS_PUBLISHED),
+    "paper-1x2-sir": Chapter("Two antennas against one", _as_published),
+    "paper-2x3-sir": Chapter("Three antennas against two", _as_published),
     "paper-1x2": Chapter("The default office", _default_office),
     "paper-2x3": Chapter("A primary with two streams", stream_plots),
     "paper-precoders": Chapter("Other precoders", _of(m.BETA_TX_RAW, m.POWER, m.EVM)),

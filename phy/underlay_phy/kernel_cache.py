@@ -50,6 +50,14 @@ class KernelStore:
                     return pickle.loads(payload)
         return None
 
+    def has_any(self) -> bool:
+        """Is some version of the function, as it is now, stored? This is far quicker than loading one."""
+        for folder in _folders(self._source):
+            with suppress(Exception):
+                if self._files(folder)._load_index():
+                    return True
+        return False
+
     def save(self, key: object, entry: object) -> None:
         payload = dumps(entry)
         for folder in _folders(self._source, create=True):

@@ -1,5 +1,6 @@
 """Compile the kernels on all cores, or load them from the cache, before their speed matters."""
 
+import inspect
 import os
 import pkgutil
 import subprocess
@@ -12,7 +13,9 @@ import numpy as np
 
 from underlay_phy import jit
 from underlay_phy.arrays import Complex
+from underlay_phy.kernel_cache import KernelStore
 from underlay_phy.link import beamform, decode, encode
+from underlay_phy.precoders.null_filter import null_filter
 from underlay_phy.receivers import per_tone
 from underlay_phy.receivers.detection import find_preambles
 from underlay_phy.sensing import Sensor
@@ -28,7 +31,14 @@ def warm_up(*more: Step) -> None:
     _run([_detect, _precode, *more, _demodulate, _fit, _sense, _decode])
 
 
+def compile_if_new() -> None:
+    """Fill an empty cache here, where the user is told, for worker processes that would do so in silence."""
+    if not all(KernelStore(inspect.unwrap(each)).has_any() for each in (find_preambles, null_filter)):
+        warm_up()
+
+
 def warm_up_receivers() -> None:
+    """Ready the kernels that decoding needs, and no others."""
     _run([_detect, _demodulate, _fit, _decode])
 
 

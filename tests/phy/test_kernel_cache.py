@@ -7,7 +7,8 @@ import tempfile
 import numba
 import pytest
 
-from underlay_phy import jit
+from underlay_phy import jit, warmup
+from underlay_phy.kernel_cache import KernelStore
 
 INNER = """
 from underlay_phy.jit import inline, inner_kernel
@@ -101,3 +102,28 @@ def test_python_cannot_call_an_inner_kernel(package):
     run()
     with pytest.raises(TypeError, match="only a kernel can call double"):
         sys.modules["sample.inner"].double(1)
+
+
+def test_a_stored_kernel_is_known_without_loading_it(package):
+    def is_stored():
+        sys.modules.pop("sample.inner", None)
+        return KernelStore(importlib.import_module("sample.inner").double.py_func).has_any()
+
+    assert not is_stored()
+    run()
+    assert is_stored()
+    (package / "inner.py").write_text(INNER.replace("2 * x", "3 * x"))
+    assert not is_stored()
+
+
+def test_only_an_empty_cache_is_filled_ahead_of_the_workers(monkeypatch, tmp_path):
+    warmup.warm_up()
+    calls = []
+    monkeypatch.setattr(warmup, "warm_up", lambda: calls.append(1))
+    warmup.compile_if_new()
+    assert not calls
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    warmup.compile_if_new()
+    assert calls

@@ -48,10 +48,14 @@ def package(tmp_path, monkeypatch):
     return folder
 
 
-def run():
-    """Import the package afresh. Returns `outer(1)`, and how many kernels had to be compiled."""
+def forget():
     for name in ("sample", "sample.inner", "sample.outer"):
         sys.modules.pop(name, None)
+
+
+def run():
+    """Import the package afresh. Returns `outer(1)`, and how many kernels had to be compiled."""
+    forget()
     compiled = []
     jit.before_compiling.append(lambda: compiled.append(1))
     try:
@@ -106,7 +110,7 @@ def test_python_cannot_call_an_inner_kernel(package):
 
 def test_a_stored_kernel_is_known_without_loading_it(package):
     def is_stored():
-        sys.modules.pop("sample.inner", None)
+        forget()
         return KernelStore(importlib.import_module("sample.inner").double.py_func).has_any()
 
     assert not is_stored()

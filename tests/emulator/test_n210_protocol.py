@@ -6,10 +6,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from underlay_emulator.air import Air
+from tests.commands import eventually
+from underlay_emulator.air import Air, ChainTuning, LateError
 from underlay_emulator.n210 import packets
 from underlay_emulator.n210.device import CONTROL_PORT, PORTS, RX0_PORT, VirtualN210
 from underlay_emulator.virtual_usrp.clock import DeviceClock
+from underlay_emulator.virtual_usrp.parts import Chain
+from underlay_emulator.virtual_usrp.playout import Playout
 from underlay_proto.usrp_settings import UsrpSettings
 
 SETTINGS = UsrpSettings(devices=["127.0.10.2"])
@@ -70,6 +73,19 @@ def test_a_payload_is_whole_words_from_inside_the_datagram(sequence, flags, leng
     if packet := packets.parse(datagram):
         assert packet.payload in datagram[8:]
         assert len(packet.payload) in range(4, len(datagram), 4)
+
+
+@pytest.mark.parametrize("is_timed", [True, False])
+def test_when_the_emulator_itself_is_behind_only_a_timed_burst_is_late(is_timed):
+    with Air({"su1": 1}, slowdown=100) as air:
+        playout = Playout(powered_on(air)[0].parts, 0, ">i2")
+        playout.begin(0, Chain(ChainTuning(2.4e9, 1e6, 10), 1.0, 0.0), is_timed)
+        end_ns = playout.add(bytes(4 * 80_000))
+        playout.end()
+        assert 0 < air.now_ns() < end_ns
+        assert [type(each) for each in playout.hand_over(0)] == [LateError] * is_timed
+        if not is_timed:
+            assert eventually(air.bursts, timeout_s=10)[0].start_ns < end_ns
 
 
 def test_a_timed_command_holds_up_those_behind_it(air):

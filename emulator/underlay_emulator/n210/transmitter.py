@@ -107,7 +107,7 @@ class Transmitter:
             self._parts.warn("only the sc16 wire format is modelled")
             self._fail(UNDERFLOW)
             return False
-        self._playout.begin(start_ns, self._tx_chain())
+        self._playout.begin(start_ns, self._tx_chain(), is_timed=packet.ticks is not None)
         return True
 
     def _play(self, packet: packets.HostPacket) -> None:

@@ -77,7 +77,7 @@ class BurstPlayer:
                 return False
         else:
             start_ns = self._free_ns + self._parts.air_ns(UNTIMED_DELAY_WALL_S)
-        self._playout.begin(start_ns, self._chain())
+        self._playout.begin(start_ns, self._chain(), self._is_timed)
         return True
 
     def _underflow(self) -> None:

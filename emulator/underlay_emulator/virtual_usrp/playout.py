@@ -8,7 +8,7 @@ import numpy as np
 
 from underlay_emulator.air import AirError, LateError
 from underlay_emulator.virtual_usrp.parts import FULL_SCALE, Chain, Parts
-from underlay_proto.clock import NS_PER_S
+from underlay_proto.clock import NS_PER_S, samples_in
 
 PIECE_SAMPLES = 90_000
 MOST_BYTES, PIECE_OVERHEAD_BYTES = 2**21, 256
@@ -25,6 +25,7 @@ class _Piece:
     start_ns: int
     chain: Chain
     phasor: complex
+    is_timed: bool
     payload: bytearray = field(default_factory=bytearray)
     complete: bool = False
 
@@ -36,7 +37,7 @@ class Playout:
         self._parts, self._wire_type = parts, wire_type
         self._antennas = parts.antennas[channel : channel + 1]
         self._pieces: deque[_Piece] = deque()
-        self._burst: tuple[int, Chain] | None = None
+        self._burst: tuple[int, Chain, bool] | None = None
         self._count = self._held_bytes = 0
 
     @property
@@ -47,16 +48,16 @@ class Playout:
     def is_full(self) -> bool:
         return self._held_bytes + PIECE_OVERHEAD_BYTES * len(self._pieces) > MOST_BYTES
 
-    def begin(self, start_ns: int, chain: Chain) -> None:
-        self._burst, self._count = (start_ns, chain), 0
+    def begin(self, start_ns: int, chain: Chain, is_timed: bool) -> None:
+        self._burst, self._count = (start_ns, chain, is_timed), 0
 
     def add(self, payload: bytes) -> int:
         """Continue the burst with whole samples. Returns the air's time at which they end."""
         assert self._burst is not None
-        start_ns, chain = self._burst
+        start_ns, chain, is_timed = self._burst
         if not self._pieces or self._pieces[-1].complete:
             piece_ns = start_ns + chain.tuning.duration_ns(self._count)
-            self._pieces.append(_Piece(piece_ns, chain, chain.shift_phasor(start_ns).conjugate()))
+            self._pieces.append(_Piece(piece_ns, chain, chain.shift_phasor(start_ns).conjugate(), is_timed))
         piece = self._pieces[-1]
         piece.payload += payload
         self._held_bytes += len(payload)
@@ -95,5 +96,15 @@ class Playout:
         if self._antennas:
             samples = np.frombuffer(piece.payload, self._wire_type).astype(np.float32).view(np.complex64)
             samples *= piece.phasor * piece.chain.gain / FULL_SCALE
-            air, node = self._parts.air, self._parts.node
-            air.transmit(node, self._antennas, piece.start_ns, samples[None], piece.chain.tuning)
+            air, tuning, missed = self._parts.air, piece.chain.tuning, 0
+            while missed < len(samples):
+                start_ns = piece.start_ns + tuning.duration_ns(missed)
+                try:
+                    air.transmit(self._parts.node, self._antennas, start_ns, samples[None, missed:], tuning)
+                    return
+                except LateError:
+                    if piece.is_timed:
+                        raise
+                # A burst with no time cannot be late. This host was, so only what has passed is lost.
+                resume_ns = air.now_ns() + self._parts.air_ns(UNTIMED_DELAY_WALL_S)
+                missed = samples_in(resume_ns - piece.start_ns, tuning.sample_rate_hz)

@@ -11,17 +11,17 @@ from tests.needs import need_program
 from tests.system.usrp_bench import (
     MS,
     TUNING,
-    UHD_BUILDS,
     assert_silent_from_now,
     bench,
     exchange,
     likeness,
     noise,
     two_channels,
-    using_uhd,
+    uhd,
 )
 from underlay_agent.radios.usrp import UsrpRadio
 
+__all__ = ["uhd"]
 pytestmark = [pytest.mark.system, pytest.mark.real_time(margin_s=0.15)]
 SLOWDOWN = 20
 LEAD_NS = 20 * MS
@@ -45,12 +45,6 @@ def send(tx, after_s, count):
     tx.send(np.full(count, 0.5, np.complex64), metadata, 5)
     return metadata.time_spec
 """
-
-
-@pytest.fixture(params=UHD_BUILDS)
-def uhd(request):
-    with using_uhd(request.param) as python:
-        yield python
 
 
 def run(python, program):

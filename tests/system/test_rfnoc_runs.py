@@ -1,7 +1,6 @@
 """Rehearsals of labs that own other USRPs than N210s, from the file that `underlay init` writes."""
 
 import pytest
-import yaml
 
 from tests.system.terminal import assert_as_on_the_direct_emulator, terminal
 
@@ -12,10 +11,6 @@ REHEARSAL = "testbed.rehearsal.yaml"
 
 def test_four_x310s_run_the_paper_through_libuhd_as_on_the_direct_emulator(terminal):
     terminal.run("init", "--device", "x310")
-    testbed = yaml.safe_load((terminal.folder / "testbed.yaml").read_text())
-    for node in testbed["nodes"].values():
-        node["radio"]["lo_offset_hz"] = -15e6
-    (terminal.folder / "testbed.yaml").write_text(yaml.safe_dump(testbed))
     with terminal.emulating("testbed.yaml"):
         rows = terminal.measure("paper-1x2", REHEARSAL, "--locations", "1-2", "--in-process")
     assert terminal.announced.count("virtual RFNoC device for the X310") == 4

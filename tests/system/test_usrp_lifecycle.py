@@ -27,6 +27,7 @@ from tests.system.usrp_bench import (
     isolated,
     likeness,
     noise,
+    uhd,
     worker_of,
 )
 from underlay_agent.radios.base import RadioError, TransientRadioError
@@ -36,6 +37,7 @@ from underlay_emulator.virtual_usrp import console
 from underlay_emulator.virtual_usrp.server import Fault, VirtualUsrpError, VirtualUsrps
 from underlay_proto.usrp_settings import UsrpSettings
 
+__all__ = ["uhd"]
 pytestmark = [pytest.mark.system, pytest.mark.real_time(margin_s=0.15)]
 SEPARATE = UsrpSettings(devices=["127.0.10.2", "127.0.11.2"])
 LONG_BURST = noise(1000).repeat(2000, axis=1)
@@ -164,7 +166,7 @@ def test_what_the_devices_lack_is_named():
             radio.configure(TUNING)
 
 
-def test_stop_cuts_a_burst_and_drops_those_queued():
+def test_stop_cuts_a_burst_and_drops_those_queued(uhd):
     with bench({"su1": PAIR}) as lab, closing(UsrpRadio(PAIR)) as radio:
         radio.configure(TUNING)
         start_ns = radio.now_ns() + 2 * LEAD_NS
@@ -180,7 +182,7 @@ def test_stop_cuts_a_burst_and_drops_those_queued():
         assert_works(radio)
 
 
-def test_a_crash_of_libuhd_costs_one_try_and_leaves_nothing_queued():
+def test_a_crash_of_libuhd_costs_one_try_and_leaves_nothing_queued(uhd):
     with bench({"su1": PAIR}, slowdown=20) as lab, closing(UsrpRadio(PAIR)) as radio:
         radio.configure(TUNING)
         start_ns = radio.now_ns() + 300 * MS

@@ -58,6 +58,12 @@ def using_uhd(build):
         yield python
 
 
+@pytest.fixture(params=UHD_BUILDS)
+def uhd(request):
+    with using_uhd(request.param) as python:
+        yield python
+
+
 def two_channels(model, **more):
     return UsrpSettings(model=model, devices=[{"address": "127.0.10.2", "channels": 2}], **more)
 

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from underlay.errors import UnderlayError
+from underlay.garbage import collect_less_often
 
 _COMMANDS = (
     "init",
@@ -52,6 +53,7 @@ def _options(
 
 
 def main() -> None:
+    collect_less_often()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -14,6 +14,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from underlay.config.sweep import SweepPoint
 from underlay.errors import RunError, UnderlayError
+from underlay.garbage import collect_less_often
 from underlay.running.bench import LEASE_EXPIRY_S, Bench, BenchOrder
 from underlay.running.heartbeat import heartbeat
 from underlay.running.news import News, Outcome
@@ -31,6 +32,9 @@ class BenchActor:
     """Outlives its bench, since a new process costs more than several points."""
 
     _bench: Bench | None = None
+
+    def __init__(self) -> None:
+        collect_less_often()
 
     def open(self, order: BenchOrder) -> bool:
         self.close()

@@ -41,6 +41,7 @@ from underlay.running.run_log import logging_into
 from underlay.running.runner import Runner
 from underlay.running.sweep import Sweep
 from underlay.text import printable
+from underlay_phy.warmup import compile_if_new
 
 _PACKAGES = ("underlay", "numpy", "scipy", "numba", "grpcio", "ray")
 log = logging.getLogger(__name__)
@@ -143,6 +144,8 @@ class _Run:
     finished: set[int] = field(default_factory=set)
 
     def measure(self, points: list[SweepPoint]) -> None:
+        if not self.job.testbed:
+            compile_if_new()
         order = BenchOrder.of(self.job, claim_for(self.job, self.options))
         if self.options.ray_address and not self.job.testbed:
             paths = {path for point in points for path in paths_in(point.settings)}

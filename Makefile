@@ -1,8 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 UV_VERSION := 0.13.15
-INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
 COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
+# Most of the libraries' source is never imported. Some is not even valid Python, so failures are ignored.
+BYTECODE := $(BIN)/python -m compileall -qq -j0 -x '/(tests|ansible_test|pip|ray/(rllib|data|serve|train|tune|llm))/' \
+	.venv/lib controller emulator node_agent phy proto >/dev/null 2>&1 || true
 STUBS ?= proto
 
 .PHONY: setup demo test test-system lint docs stubs pins
@@ -50,10 +53,11 @@ $(BIN)/uv:
 
 .venv/installed: pyproject.toml requirements/controller.txt | $(BIN)/uv
 	$(INSTALL) -r requirements/controller.txt -e .
-	@$(BIN)/python -m compileall -q controller emulator node_agent phy proto
+	@$(BYTECODE)
 	@$(BIN)/python -P -c "from underlay_emulator import air; from underlay_phy.warmup import warm_up; warm_up(air.warm_up)"
 	@touch $@
 
 .venv/installed-dev: .venv/installed requirements/dev.txt
 	$(INSTALL) -r requirements/dev.txt
+	@$(BYTECODE)
 	@touch $@

@@ -60,10 +60,11 @@ class StepRadio:
     """
 
     sample_rate_hz: float
+    """The rate of all captures and bursts."""
     antennas: int
-    """How many the node uses."""
+    """How many antennas the node uses."""
     duration_s: float
-    """Of the step."""
+    """How long the step lasts."""
     min_gap_s: float
     """The least time that the radio needs between two uses of one antenna."""
     max_power_dbm: float | None

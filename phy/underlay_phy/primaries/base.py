@@ -12,9 +12,14 @@ from underlay_phy.wifi import FCS_BYTES, with_fcs
 
 @dataclass(frozen=True)
 class Reception:
+    """What a primary's receiver made of one burst."""
+
     packets_sent: int
+    """How many packets the burst held."""
     packets_delivered: int
-    evm_db: tuple[float, ...]  # for each stream, against the symbols sent; NaN where nothing was found
+    """How many of them arrived whole."""
+    evm_db: tuple[float, ...]
+    """The EVM of each stream, against the symbols sent. NaN where nothing was found."""
 
 
 class Primary(Protocol):
@@ -25,8 +30,11 @@ class Primary(Protocol):
     """
 
     sample_rate_hz: float
+    """The rate at which its nodes sample."""
     bandwidth_hz: float
+    """The width that its signal fills, in which the INR is measured."""
     max_antennas: int
+    """The most antennas that it can send from."""
 
     def transmit(self, seed: int, antennas: int, count: int) -> Complex:
         """(antennas, count): as many whole packets as fit, at unit total power, one stream an antenna."""

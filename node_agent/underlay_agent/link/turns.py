@@ -6,7 +6,8 @@ from contextlib import contextmanager
 
 from underlay_agent.plugins import StepRadio, TransientRadioError
 
-_LEAST_LEAD_S = 1e-3
+# A burst that is only just in time may leave on some of a node's devices alone, and then has no null.
+_LEAST_LEAD_S = 4e-3
 _MOST_FAULTS_IN_A_ROW = 20
 
 
@@ -37,7 +38,7 @@ class Turns:
     def is_ahead(self, at_s: float) -> bool:
         """Whether work for that time would still reach the radio before it. If not, it counts as late."""
         now_s = self._radio.now_s()
-        ahead = now_s is None or now_s + _LEAST_LEAD_S < at_s
+        ahead = now_s is None or now_s + min(_LEAST_LEAD_S, self.turn_s / 4) < at_s
         self.late += not ahead
         return ahead
 

@@ -1,6 +1,7 @@
 """The controller's part while the link runs. None of it is in the nodes' timed path."""
 
 import itertools
+import math
 import time
 from collections import deque
 
@@ -12,6 +13,7 @@ from underlay.procedures import PluginHandle, Point
 from underlay_proto.link_messages import figures_in, packets_in, packets_message
 
 _PUBLISH_EVERY_S, _CHECKPOINT_EVERY_S = 0.2, 1.0
+_ENDING_S = 2 * _PUBLISH_EVERY_S  # of air time, which never runs faster than the clock
 _PACE_READINGS = 25
 _MOST_READS, _MOST_BYTES = 2000, 2**19
 
@@ -29,6 +31,7 @@ class Attendant:
         )
         self._can_move = point.cast.testbed is None or point.cast.testbed.air is not None
         self._planned_move = self._settings.measure.move
+        self._duration_s = console.duration_s if console else self._settings.measure.duration_s
         self._refused = 0
         self._began_s: float | None = None
         self._published_s = self._kept_s = 0.0
@@ -48,7 +51,7 @@ class Attendant:
                 self._take(role, step.finish())
             elif port := self._ports.get(role):
                 self._carry(role, port)
-            elif is_due or self._planned_move or self._point.stopping:
+            elif is_due or self._planned_move or self._is_ending:
                 self._take(role, step.exchange()[1])
         self._board.dropped = self._refused + sum(port.overflowed for port in self._ports.values())
         self._move_antennas()
@@ -59,6 +62,11 @@ class Attendant:
             # Less often as the link goes on, so that the journal of a long run stays small.
             self._kept_s = now_s + min((now_s - self._began_s) / 100, 60)
             self._point.checkpoint(self._board.row())
+
+    @property
+    def _is_ending(self) -> bool:
+        """Any call may then be the last, and figures that it leaves on the nodes would be lost."""
+        return self._point.stopping or self._board.air_s >= (self._duration_s or math.inf) - _ENDING_S
 
     def _carry(self, role: str, port: Port) -> None:
         packets, size = [], 0
@@ -99,12 +107,11 @@ class Attendant:
             return
         slowdown = (now_s - earlier_s) / (air_s - earlier_air_s) if self._paces else None
         self._paces.append((now_s, air_s))
-        duration_s = self._console.duration_s if self._console else self._settings.measure.duration_s
         self._point.publish(
             self._board.live(self._settings.secondary.sample_rate_hz)
             | {
                 "point": self._point.index,
-                "duration_s": duration_s,
+                "duration_s": self._duration_s,
                 "slowdown": slowdown if self._point.emulated else None,
             }
         )

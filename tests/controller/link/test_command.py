@@ -49,6 +49,10 @@ def test_datagrams_cross_both_ways_and_a_flood_is_dropped_and_counted(tmp_path):
         print("move su9\nmove", file=link.stdin, flush=True)
         wait_for(link, "There is no such antenna")
         wait_for(link, "Moved antenna 1 of su1 by 10 cm")
+        # The move silences su1 for a turn. That is over before the link is stopped.
+        moved_s = float(wait_for(link, r"([\d.]+) s ")[1])
+        while float(wait_for(link, r"([\d.]+) s ")[1]) < moved_s + 0.24:
+            pass
         for _ in range(FLOOD):
             near.sendto(bytes(1400), entrance)
         wait_for(link, r" 1\d{4} dropped.* times slower than the clock")

@@ -6,7 +6,10 @@ import pytest
 from tests.phy import scenes
 from tests.phy.scenes import good_psdus, interfered, noisy, random_packet, shifted, train, true_evm_db
 from underlay_phy import decode
+from underlay_phy.jit import kernel
 from underlay_phy.receivers import RECEIVERS, PerToneReceiver, WidebandReceiver
+from underlay_phy.receivers.detection import Preamble
+from underlay_phy.receivers.wideband import _read
 
 
 @pytest.fixture
@@ -146,3 +149,13 @@ def test_frames_are_found_on_both_sides_of_what_single_precision_holds(rng, sir_
     packets = [random_packet(rng, rate_mbps=6) for _ in range(8)]
     heard = interfered(rng, train(packets), 2, 1, sir_db, snr_db=20)
     assert good_psdus(decode(heard)) == [packet.psdu for packet in packets]
+
+
+@kernel
+def evm_db_if_lost(samples, start, lost):
+    return _read(samples, Preamble(start, 0.0, lost, True), 480, 6).evm_db
+
+
+def test_a_whole_preamble_that_only_looks_overlaid_costs_no_evm(rng):
+    heard = interfered(rng, train([random_packet(rng, 100, 12)], lead=700), 2, 1, -10)
+    assert evm_db_if_lost(heard, 700, 168) <= evm_db_if_lost(heard, 700, 0) < -15

@@ -55,13 +55,29 @@ def _receive(samples: Complex, max_refits: int) -> list[RawFrame]:
 
 @inner_kernel
 def _read(samples: Complex, preamble: Preamble, history: int, max_refits: int) -> RawFrame:
-    """The best frame that fits on different stretches give."""
+    frame, final = _read_after(samples, preamble, history, max_refits)
+    if preamble.lost:
+        # An interferer's own preamble can make a whole one look overlaid, so both are tried.
+        other, other_final = _read_after(samples, preamble, -preamble.lost, max_refits)
+        if other_final > final or (other_final == final and other.evm_db < frame.evm_db):
+            return other
+    return frame
+
+
+@inner_kernel
+def _read_after(samples: Complex, preamble: Preamble, history: int, max_refits: int) -> tuple[RawFrame, bool]:
+    """The best frame that fits on different stretches give, and whether it is final.
+
+    A negative `history` leaves out that much of the preamble.
+    """
     best, lags = no_frame(), whitening_lags(len(samples)) if len(samples) > 1 or preamble.whitened else 0
     # The history may hide an unnoticed frame of the same sender, or leave out the interferer's.
-    histories = (-preamble.lost, history, 0, HISTORY) if lags else (-preamble.lost, 0, 0, 0)
+    histories = (history, 0, HISTORY) if lags else (0, 0, 0)
+    if history < 0:
+        histories = (history, history, history)
     start, offset, capacity_to_beat = preamble.start, preamble.carrier_offset, 0.0
-    for attempt in range(0 if preamble.lost else 1, len(histories)):
-        if attempt > 1 and histories[attempt] == histories[1]:
+    for attempt in range(len(histories)):
+        if attempt and histories[attempt] == histories[0]:
             continue
         equaliser = space_time.acquire(samples, start, offset, histories[attempt], lags, _TOLERATED_ROTATION)
         signal, capacity = read_signal(samples, equaliser), _capacity_bits(equaliser.sinr)
@@ -70,17 +86,17 @@ def _read(samples: Complex, preamble: Preamble, history: int, max_refits: int) -
         if signal.rate_mbps == 0 or (best.rate_mbps and (hopeless or capacity < capacity_to_beat)):
             continue
         reading = _first_reading(samples, equaliser, signal, histories[attempt], lags)
-        if attempt and marginal and _mean_noise(reading.trajectory) < _EXPECTED_NOISE:
+        if marginal and _mean_noise(reading.trajectory) < _EXPECTED_NOISE:
             # The SINR explains a loss, so another start must promise more.
             capacity_to_beat = capacity + _CLEAR_GAIN_BITS
         reading = _refitted(samples, reading, signal, histories[attempt], 0 if hopeless else max_refits)
         if reading.final:
-            return reading.frame
+            return reading.frame, True
         if reading.frame.evm_db < best.evm_db:
             best = reading.frame
         if max_refits <= 1:
             break
-    return best
+    return best, False
 
 
 @inner_kernel

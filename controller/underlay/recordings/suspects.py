@@ -90,7 +90,9 @@ def _readings(
     channels, others = len(piece.samples), []
     for datatype in _DATATYPES:
         samples = to_samples(piece.stored, component_type(datatype), channels)
-        if not np.array_equal(samples[:, :4096], piece.samples[:, :4096], equal_nan=True):
+        with np.errstate(invalid="ignore"):  # Other bytes, read as floats, include signalling NaNs.
+            is_as_read = np.array_equal(samples[:, :4096], piece.samples[:, :4096], equal_nan=True)
+        if not is_as_read:
             if _could_be_a_signal(samples, component_type(datatype).kind == "f"):
                 yield (f"--datatype {datatype}",), samples, selection
         elif channels == 1 and samples.shape == piece.samples.shape:

@@ -20,7 +20,7 @@ test: .venv/installed-dev
 
 test-system: .venv/installed-dev
 	$(BIN)/pytest -m real_time -n 3 --dist loadfile
-	$(BIN)/pytest -m "system and not real_time" -n 2 --dist loadfile --durations 10
+	$(BIN)/pytest -m "system and not real_time" -n 3 --dist loadfile --durations 10
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -83,12 +83,12 @@ def test_a_cluster_gives_the_same_table_even_when_its_worker_node_is_killed(tmp_
             eventually(other.actors)
             controller.finish()
         assert table(tmp_path / "jammed") == table(tmp_path / "jammed here")
-        eventually(lambda: not other.actors())
+        earlier = set(other.actors())
 
         out = tmp_path / "cluster"
         arguments = [*sweep, "--out", out, "--ray-address", f"{HEAD}:{PORT}"]
         with Command(*arguments, prefix=head.command(), env=environment) as controller:
-            eventually(lambda: other.actors() and len(journal(out)) >= 4)
+            eventually(lambda: set(other.actors()) - earlier and len(journal(out)) >= 4)
             other.kill_family()
             assert len(journal(out)) < 12
             controller.finish()

@@ -69,6 +69,9 @@ class Scoreboard:
         }
 
     def note(self, role: str, figures: Figures) -> None:
+        # The primary's nodes stop at different turns, and one would score the other's silence as a loss.
+        if role in PRIMARIES and self._latest[role] and self.stations_ended and figures["air_s"] > self.air_s:
+            return
         self._latest[role] |= figures
         if role in self._recent:
             self.timeline.add_delivery(

@@ -24,6 +24,7 @@ def check(
     """
     from underlay.plan.describe import describe
     from underlay.report.terminal import plain_console
+    from underlay.report.wording import counted
     from underlay.text import printable
 
     job = options.job_of(experiment, testbed, seed, locations, overrides)
@@ -34,6 +35,6 @@ def check(
     first = job.points[0]
     where = f"the testbed {job.testbed.name}" if job.testbed else "an emulated testbed"
     swept = "".join(f", {key} = {value}" for key, value in first.swept.items())
-    heading = f"{job.experiment.name}: {len(job.points)} points on {where}."
+    heading = f"{job.experiment.name}: {counted(len(job.points), 'point')} on {where}."
     lines = [heading, f"The first is location {first.location}{swept}.", *describe(job)]
     plain_console().print("\n".join(map(printable, "\n".join(lines).split("\n"))), soft_wrap=True)

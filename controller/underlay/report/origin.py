@@ -1,10 +1,11 @@
 """The cards of a page's first screen, and the one that every page has: emulated or real?"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from underlay.report.runs import Run, Sample, samples_of
+from underlay.report.wording import counted
 
 Tone = Literal["good", "doubt", "bad", "plain"]
 ORIGIN = "Emulated or real?"
@@ -17,6 +18,15 @@ class Answer:
     lines: list[str] = field(default_factory=list)
     figures: dict[str, str] = field(default_factory=dict)
     """Those that the headline rests on, by their names."""
+
+
+def with_gaps(harm: Answer, runs: Sequence[Run]) -> Answer:
+    """A "no" is not green while some points have no verdict."""
+    missing = sum(run.record.points - sum(entry.status == "ok" for entry in run.entries) for run in runs)
+    if not missing or harm.tone != "good":
+        return harm
+    lines = [*harm.lines, f"{counted(missing, 'point')} failed or did not run."]
+    return replace(harm, headline="No, where measured", tone="doubt", lines=lines)
 
 
 def _impairments(sample: Sample) -> str:

@@ -9,10 +9,10 @@ from underlay.report.canvas import COLOURS, Plot
 from underlay.report.columns import columns_of
 from underlay.report.factors import factors_of, split
 from underlay.report.general import read_run
-from underlay.report.origin import ORIGIN, Answer, Tone, origin_answer
+from underlay.report.origin import ORIGIN, Answer, Tone, origin_answer, with_gaps
 from underlay.report.page import page_in
 from underlay.report.provenance import Provenance, differences
-from underlay.report.runs import Sample, labelled, samples_of
+from underlay.report.runs import Run, Sample, labelled, samples_of
 from underlay.report.sweeps import layouts_for, metric_plot
 from underlay.report.tables import Line, SettingsTable
 from underlay.report.wording import number
@@ -32,7 +32,7 @@ def write_page(folders: Sequence[Path], out: Path, pdf: bool) -> Path:
         return page.write(
             "run.html",
             runs=[Provenance(run, len(runs)) for run in runs],
-            answers=(_answers(samples) if samples else {}) | {ORIGIN: origin_answer(runs)},
+            answers=(_answers(runs) if samples else {}) | {ORIGIN: origin_answer(runs)},
             tables={"": [Line(metric, samples) for metric in known + others]} if is_one else {},
             texts={},
             by_setting=SettingsTable({} if is_one else settings, known, ["primary_harm"]),
@@ -43,7 +43,8 @@ def write_page(folders: Sequence[Path], out: Path, pdf: bool) -> Path:
         )
 
 
-def _answers(samples: Sequence[Sample]) -> dict[str, Answer]:
+def _answers(runs: Sequence[Run]) -> dict[str, Answer]:
+    samples = samples_of(runs)
     verdicts = {each.value("primary_harm") for each in samples}
     tone: Tone = "bad" if "yes" in verdicts else "good" if verdicts == {"no"} else "doubt"
 
@@ -55,7 +56,9 @@ def _answers(samples: Sequence[Sample]) -> dict[str, Answer]:
     directions = {"su1 to su2": mean("forward_goodput_mbps"), "su2 to su1": mean("backward_goodput_mbps")}
     goodput = "Delivered once and in order, both ways, over all the air time from a cold start."
     return {
-        "Was the primary harmed?": Answer(harm_of(samples), tone, findings(samples), primary),
+        "Was the primary harmed?": with_gaps(
+            Answer(harm_of(samples), tone, findings(samples), primary), runs
+        ),
         "What did the link deliver?": Answer(mean("net_goodput_mbps"), "plain", [goodput], directions),
     }
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from underlay.report.origin import ORIGIN, Answer, origin_answer
+from underlay.report.origin import ORIGIN, Answer, origin_answer, with_gaps
 from underlay.report.runs import Run, Sample, samples_of
 from underlay.report.wording import counted, shortened
 from underlay.sharing.report.primary import primary_answer
@@ -23,15 +23,6 @@ def _of_each(runs: Sequence[Run], answer: Callable[[Sequence[Sample]], Answer]) 
     if more := len(runs) - len(own):
         lines.append(f"The table has {counted(more, 'more run')}.")
     return replace(whole, lines=lines, figures={})
-
-
-def with_gaps(harm: Answer, runs: Sequence[Run]) -> Answer:
-    """A "no" is not green while some points have no verdict."""
-    missing = sum(run.record.points - sum(entry.status == "ok" for entry in run.entries) for run in runs)
-    if not missing or harm.tone != "good":
-        return harm
-    lines = [*harm.lines, f"{counted(missing, 'point')} failed or did not run."]
-    return replace(harm, headline="No, where measured", tone="doubt", lines=lines)
 
 
 def answers(runs: Sequence[Run]) -> dict[str, Answer]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from string import ascii_lowercase
 
 from underlay.report.factors import factors_of, split
-from underlay.report.origin import ORIGIN, origin_answer
+from underlay.report.origin import ORIGIN, origin_answer, with_gaps
 from underlay.report.page import page_in
 from underlay.report.provenance import Provenance
 from underlay.report.runs import Run, Sample
@@ -15,7 +15,7 @@ from underlay.report.wording import capitalised
 from underlay.results.reading import RECORD
 from underlay.sharing.published import PUBLISHED
 from underlay.sharing.report import metrics as m
-from underlay.sharing.report.answers import GAIN, HARM, with_gaps
+from underlay.sharing.report.answers import GAIN, HARM
 from underlay.sharing.report.primary import primary_answer
 from underlay.sharing.report.reading import read_run
 from underlay.sharing.report.secondary import secondary_answer

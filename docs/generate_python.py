@@ -7,17 +7,19 @@ from typing import Any
 import griffe
 
 DOCS = Path(__file__).parent
-FOLDERS = [DOCS.parent / name for name in ("controller", "node_agent", "phy")]
+FOLDERS = [DOCS.parent / name for name in ("controller", "emulator", "node_agent", "phy", "proto")]
+PACKAGES = ("underlay", "underlay_agent", "underlay_emulator", "underlay_phy", "underlay_proto")
 MODULES = (
     "underlay",
     "underlay.procedures",
+    "underlay.reporting",
     "underlay.recordings",
     "underlay_agent.plugins",
     "underlay_phy",
     "underlay_phy.plugins",
 )
 # Their keys are in settings.md.
-_SETTINGS = ("Experiment", "MeasureSettings")
+_SETTINGS = ("Experiment", "MeasureSettings", "Protection", "TrafficSettings")
 _HEAD = "# Python reference\n\n<!-- This page is generated from the docstrings by `make docs`. -->"
 
 
@@ -63,7 +65,7 @@ def _section(name: str, target: Any) -> Iterator[str]:
 def pages() -> dict[Path, str]:
     """The page's whole text."""
     loader, parts, seen = griffe.GriffeLoader(search_paths=FOLDERS), [_HEAD], set()
-    packages = {name: loader.load(name) for name in {module.partition(".")[0] for module in MODULES}}
+    packages = {name: loader.load(name) for name in PACKAGES}
     for path in MODULES:
         package, _, inner = path.partition(".")
         module = packages[package][inner] if inner else packages[package]

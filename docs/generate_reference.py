@@ -11,7 +11,7 @@ from pydantic_core import to_jsonable_python
 from underlay.config.experiment import Experiment
 from underlay.config.testbed import Testbed
 from underlay.config.validation import models_in
-from underlay.link.procedure import Link
+from underlay.sharing.link.procedure import Link
 from underlay.sharing.procedure import Sharing
 from underlay.sounding.procedure import Sound
 
@@ -58,10 +58,13 @@ def pages() -> dict[Path, str]:
     """Each page's whole text."""
     common = list(_key_rows(Experiment))
     settings = _keys("Keys of every experiment", common)
-    for name, procedure in (("`sharing` and `sound`", Sharing), ("`link`", Link)):
-        settings += _keys(
-            f"Keys of {name}", (row for row in _key_rows(procedure.Options) if row not in common)
-        )
+    sharing, link, sound = (
+        [row for row in _key_rows(each.Options) if row not in common] for each in (Sharing, Link, Sound)
+    )
+    settings += _keys("Keys of both `sharing` and `link`", (row for row in sharing if row in link))
+    settings += _keys("Keys of `sharing`", (row for row in sharing if row not in link))
+    settings += _keys("Keys of `link`", (row for row in link if row not in sharing))
+    settings += _keys("Keys of `sound`", (row for row in sound if row not in sharing))
     generated = {
         DOCS / "settings.md": settings + _keys("Testbed keys", _key_rows(Testbed)),
         DOCS / "results.md": _columns("sharing", Sharing) + _columns("link", Link) + _columns("sound", Sound),

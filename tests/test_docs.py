@@ -10,6 +10,7 @@ from typer.main import get_command
 
 from tests.commands import underlay
 from tests.needs import ROOT
+from tests.public_names import private_imports, public_names
 from underlay.cli import app
 from underlay.config.job import load_job
 
@@ -37,13 +38,25 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
 
 
-def test_the_listed_python_names_are_the_exported_ones():
-    listed = re.findall(
-        r"^\| `(underlay[\w.]*)` \| (`.*) \|$", (ROOT / "docs" / "api.md").read_text(), re.MULTILINE
-    )
-    assert len(listed) == 6
-    for module, names in listed:
-        assert sorted(re.findall(r"`(\w+)`", names)) == sorted(import_module(module).__all__)
+@pytest.mark.parametrize(("path", "names"), public_names().items())
+def test_the_listed_python_names_are_the_exported_ones(path, names):
+    module = import_module(path)
+    assert all(hasattr(module, name) for name in names)
+    assert path.startswith("underlay_proto") or sorted(names) == sorted(module.__all__)
+
+
+@pytest.mark.parametrize(
+    ("source", "private"),
+    [
+        ("from underlay.procedures import Round\nimport underlay_phy", []),
+        ("from underlay.sharing.harm import judge\nfrom underlay_proto.agent.v1 import steps_pb2", []),
+        ("def late():\n    from underlay.report.canvas import Plot", [(2, "underlay.report.canvas.Plot")]),
+        ("from underlay_proto.clock import to_ns, GRID_NS", [(1, "underlay_proto.clock.GRID_NS")]),
+        ("import underlay_emulator.traffic", [(1, "underlay_emulator.traffic")]),
+    ],
+)
+def test_the_contract_on_public_names_finds_a_private_one(source, private):
+    assert list(private_imports(source, ["underlay.sharing"])) == private
 
 
 @pytest.mark.parametrize("name", get_command(app).commands)

@@ -5,7 +5,7 @@
     folder = underlay.run("paper-1x2", overrides={"locations": "1-3"})
     table = pandas.DataFrame(underlay.load(folder))
 
-Beside these names, only the modules `procedures` and `recordings` are public.
+Beside these names, only the modules `procedures`, `reporting` and `recordings` are public.
 """
 
 from collections.abc import Mapping

@@ -5,11 +5,23 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from underlay_emulator.control import AirControl, AirError
-from underlay_emulator.floor_plan import check_placement
+from underlay_emulator.floor_plan import check_placement, positions
 from underlay_emulator.profiles import full_scale_dbm
 from underlay_emulator.settings import EmulatorSettings
+from underlay_emulator.traffic import ANSWER_NS, TrafficSettings, timetable
 
-__all__ = ["AirControl", "AirError", "EmulatorSettings", "embedded_testbed", "full_scale_dbm", "scene_faults"]
+__all__ = [
+    "ANSWER_NS",
+    "AirControl",
+    "AirError",
+    "EmulatorSettings",
+    "TrafficSettings",
+    "embedded_testbed",
+    "full_scale_dbm",
+    "positions",
+    "scene_faults",
+    "timetable",
+]
 
 # These only describe the room and the radios, so a file that sets them still runs on real ones.
 _HARMLESS_ON_REAL_RADIOS = (

@@ -11,9 +11,14 @@ _TAIL = 0.025
 
 
 class Estimate(NamedTuple):
+    """A figure with its 95 % interval."""
+
     value: float
+    """The figure."""
     low: float
+    """The interval's lower end."""
     high: float
+    """Its upper end."""
 
 
 def mean_of(values: Sequence[float]) -> Estimate:
@@ -26,9 +31,9 @@ def mean_of(values: Sequence[float]) -> Estimate:
     return Estimate(mean, mean - margin, mean + margin)
 
 
-def share_of(hits: float, trials: int, comparisons: int = 1) -> Estimate:
-    """With Wilson's interval, widened so that `comparisons` of them hold together (Bonferroni)."""
-    z = NormalDist().inv_cdf(1 - _TAIL / comparisons)
+def share_of(hits: float, trials: int) -> Estimate:
+    """With Wilson's interval."""
+    z = NormalDist().inv_cdf(1 - _TAIL)
     share = hits / trials
     centre = (hits + z**2 / 2) / (trials + z**2)
     margin = z * math.sqrt(max(hits * (1 - share), 0) + z**2 / 4) / (trials + z**2)
@@ -36,20 +41,10 @@ def share_of(hits: float, trials: int, comparisons: int = 1) -> Estimate:
 
 
 def percent_of(hits: Sequence[float], trials: Sequence[int]) -> Estimate:
-    """Over several points. A point's frames share its luck, so the scatter between points counts too."""
+    """A share in per cent, from each point's counts. The scatter between points widens Wilson's interval."""
     value, low, high = share_of(sum(hits), sum(trials))
     scatter = mean_of([hit / count for hit, count in zip(hits, trials, strict=True)])
     margin = scatter.high - scatter.value
     return Estimate(
         100 * value, 100 * max(min(low, value - margin), 0), 100 * min(max(high, value + margin), 1)
-    )
-
-
-def fall_of(before: Estimate, after: Estimate) -> Estimate:
-    """Of two independent shares, with Newcombe's interval."""
-    fall = before.value - after.value
-    return Estimate(
-        fall,
-        fall - math.hypot(before.value - before.low, after.high - after.value),
-        fall + math.hypot(before.high - before.value, after.value - after.low),
     )

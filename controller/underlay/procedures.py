@@ -14,8 +14,11 @@ from underlay.config.option_types import (
     PrimaryName,
     RateMbps,
     ReceiverName,
+    load_plugin,
     plugin_keywords,
 )
+from underlay.emulation import TrafficSettings
+from underlay.plan.console import Console
 from underlay.plan.handles import (
     CaptureHandle,
     ChannelHandle,
@@ -27,15 +30,18 @@ from underlay.plan.handles import (
     TrafficHandle,
 )
 from underlay.plan.point import Point
+from underlay.plan.ports import Port
 from underlay.plan.round import Round, Upkeep
 from underlay.results.loading import Results
 from underlay.results.model import Column, Entry, Figure
+from underlay_proto.protection import Protection
 
 __all__ = [
     "CaptureHandle",
     "Cast",
     "ChannelHandle",
     "Column",
+    "Console",
     "Entry",
     "Experiment",
     "Figure",
@@ -43,10 +49,12 @@ __all__ = [
     "PluginHandle",
     "PluginOptions",
     "Point",
+    "Port",
     "PowerHandle",
     "PrecoderName",
     "PrimaryName",
     "Procedure",
+    "Protection",
     "RateMbps",
     "ReceiveHandle",
     "ReceiverName",
@@ -55,7 +63,9 @@ __all__ = [
     "SendHandle",
     "StepHandle",
     "TrafficHandle",
+    "TrafficSettings",
     "Upkeep",
+    "load_plugin",
     "plugin_keywords",
 ]
 
@@ -73,9 +83,12 @@ class Procedure(Protocol):
     - `blank_rows(options)`: the rows of a point that failed, where one empty row will not do.
     - `figures(rows)`: yields a `Figure` for the report, given the rows of all points that did not fail.
     - `finish(results)`: writes files of its own, given what `underlay.load` returns, when a run ends.
+    - `shortest_run_s(options)`: the least air time that it needs. With this, `underlay link` can run it until
+      it is stopped, and gives it `point.console`.
 
-    An installed procedure may bring its own page, as `report`: an object with `write(folders, out, pdf)`,
-    `summary(folder)` and `line(rows)`. As `Entry`, it may bring the model in which `load` gives its points.
+    An installed procedure may bring its own page, as `report`: an `underlay.reporting.Report`, or any object
+    with `write(folders, out, pdf)`, `summary(folder)` and `line(rows)`. As `Entry`, it may bring the model in
+    which `load` gives its points.
     """
 
     def roles(self, options: Any) -> Mapping[str, int]:

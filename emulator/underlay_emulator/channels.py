@@ -19,8 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from underlay_emulator.recorded import FORMAT_VERSION
-
+_FORMAT_VERSION = 1
 _LARGEST_BYTES = 256 * 2**20
 _MOST_TONES = 8192
 _FEWEST_TONES = 4
@@ -109,7 +108,7 @@ def _read(path: Path, modified_ns: int, size_bytes: int) -> ChannelFile:
     _check_size(size_bytes)
     with zipfile.ZipFile(path) as archive:
         if "version.npy" in archive.namelist() and _array(archive, "version", "iuf").ravel().tolist() != [
-            FORMAT_VERSION
+            _FORMAT_VERSION
         ]:
             raise ValueError("its format version is not 1; read it with the Underlay that wrote it")
         response = _array(archive, "response", "iufc")

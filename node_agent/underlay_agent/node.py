@@ -29,6 +29,8 @@ class Calibration:
     made_ns: int
     carrier: Samples | None = None
     """(antennas,): each transmit chain's carrier leak, on a full scale of 1."""
+    variance: float = 0.0
+    """Of the ratio's relative error, where a primary's signal disturbed the measurement."""
 
 
 @dataclass(frozen=True)

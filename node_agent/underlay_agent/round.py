@@ -7,14 +7,14 @@ from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
 from itertools import pairwise
 
+from underlay_agent.actions import prepare
 from underlay_agent.gate import Gate
 from underlay_agent.mailbox import Mailbox
 from underlay_agent.node import Node, Setup
 from underlay_agent.radios.base import RadioError, Samples
 from underlay_agent.refusals import BadRequestError, InvalidRoundError, RefusalError, require
-from underlay_agent.steps import prepare
 from underlay_agent.steps.base import Listening, RoundContext
-from underlay_agent.steps.general import RunPlugin
+from underlay_agent.steps.general import ReactiveStep
 from underlay_proto.agent.v1.steps_pb2 import Step, StepResult
 from underlay_proto.clock import FOREVER_NS, NS_PER_S, samples_in
 from underlay_proto.limits import MAX_PLUGIN_STEP_S, MAX_ROUND_S, MAX_ROUND_SAMPLES, MAX_STEPS
@@ -94,7 +94,7 @@ class ArmedRound:
 
     def mailbox(self, label: str) -> Mailbox:
         for step in self._steps:
-            if isinstance(step, RunPlugin) and step.plan.label == label:
+            if isinstance(step, ReactiveStep) and step.plan.label == label:
                 return step.mailbox
         raise RefusalError(f"no step plug-in has the label {label!r}")
 

@@ -7,9 +7,20 @@ if TYPE_CHECKING:
     from underlay_phy.link import beamform, decode, encode
     from underlay_phy.precoders import NoNullError
     from underlay_phy.receivers import Frame
+    from underlay_phy.spectrum import power_spectrum
     from underlay_phy.stream import StreamReceiver
+    from underlay_phy.wifi import frame_samples
 
-__all__ = ["Frame", "NoNullError", "StreamReceiver", "beamform", "decode", "encode"]
+__all__ = [
+    "Frame",
+    "NoNullError",
+    "StreamReceiver",
+    "beamform",
+    "decode",
+    "encode",
+    "frame_samples",
+    "power_spectrum",
+]
 _HOMES = {
     "Frame": "receivers",
     "NoNullError": "precoders",
@@ -17,6 +28,8 @@ _HOMES = {
     "beamform": "link",
     "decode": "link",
     "encode": "link",
+    "frame_samples": "wifi",
+    "power_spectrum": "spectrum",
 }
 
 

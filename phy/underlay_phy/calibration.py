@@ -31,6 +31,8 @@ _SURE_DC = 9.0  # times the variance of its estimate
 _ALIAS_FREE = 0.44  # cycles per sample
 _PEER_NOISE = 1e-4  # the least that is assumed: smoothing has made the channels' errors look like ripple
 _LEAST_AGREEMENT = 0.98
+_PARTS = 4
+_OCCUPIED_EDGE = 0.41  # cycles per sample
 
 
 def calibrate(outward: Complex, inward: Complex) -> Complex:
@@ -84,6 +86,28 @@ def calibrate_with_peer(to_peer: Complex, from_peer: Complex) -> Complex:
         noise = _PEER_NOISE * np.mean(weight**2)
         result[:, antenna] = _smooth_ratio(frequencies, combined * inside, weight * inside, noise, 0.0)
     return result
+
+
+def average_soundings(to_peer: Complex, from_peer: Complex) -> tuple[Complex, Complex, float]:
+    """One (256, rx, tx) each way from (soundings, 256, rx, tx), and the variance of the ratio that they give.
+
+    The variance is that of the relative error, from how four parts scatter. With fewer soundings it is 0.
+    """
+    # Each sounding has an arbitrary phase and delay, which are made those of the first.
+    there, back = (
+        each * np.exp(-1j * np.angle(np.sum(each * each[0].conj(), axis=(2, 3), keepdims=True)))
+        for each in (to_peer, from_peer)
+    )
+    means = there.mean(axis=0), back.mean(axis=0)
+    if min(len(there), len(back)) < _PARTS:
+        return *means, 0.0
+    try:
+        parts = ((there[at::_PARTS].mean(axis=0), back[at::_PARTS].mean(axis=0)) for at in range(_PARTS))
+        ratios = np.array([calibrate_with_peer(*part) for part in parts])
+    except SoundingError:
+        return *means, 1.0
+    occupied = ratios[:, np.abs(fft.fftfreq(BINS)) < _OCCUPIED_EDGE, 1:]
+    return *means, float(np.mean(np.var(occupied / occupied.mean(axis=0), axis=0, ddof=1)) / _PARTS)
 
 
 def carrier_leak(outward: Complex, inward: Complex) -> Complex:

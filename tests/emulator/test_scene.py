@@ -11,7 +11,6 @@ from tests.emulator.bench import FLAT, NODES, error_db, hear, noise, only, power
 from tests.emulator.served import served
 from underlay_emulator.air import Air
 from underlay_emulator.floor_plan import check_placement, positions
-from underlay_emulator.recorded import RecordedLink, write_room
 from underlay_emulator.settings import EmulatorSettings
 
 JAMMING = {"tx": 1, "rx": 2, "jammer": 1}
@@ -76,7 +75,8 @@ def test_measured_channels_serve_any_roles_and_a_recorded_room_only_its_own(tmp_
     tones_hz = np.linspace(-10e6, 10e6, 16)
     gains = np.random.default_rng(0).standard_normal((8, 1, 2, 4)).view(complex)
     np.savez(tmp_path / "any.npz", response=gains.repeat(16, axis=1), frequency_hz=tones_hz)
-    write_room(tmp_path / "room.npz", [RecordedLink(1, "su1", "su2", tones_hz, np.ones((16, 2, 2)))])
+    labels = {"location": [1], "sender": ["su1"], "receiver": ["su2"], "antennas": [[2, 2]]}
+    np.savez(tmp_path / "room.npz", response=np.ones((1, 16, 2, 2), complex), frequency_hz=tones_hz, **labels)
     with Air(JAMMING) as air:
         ratios = set()
         for location in (1, 2):

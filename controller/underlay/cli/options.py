@@ -1,7 +1,7 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -52,6 +52,14 @@ def page_port(live: bool, live_port: int | None) -> int | None:
     return live_port or (0 if live else None)
 
 
+def changes_of(seed: str | None, locations: str | None, overrides: list[str] | None) -> dict[str, Any]:
+    """The settings that the command line gives, by key."""
+    from underlay.config.job import parse_override
+
+    flags = {key: value for key, value in (("seed", seed), ("locations", locations)) if value is not None}
+    return dict(map(parse_override, overrides or [])) | flags
+
+
 def job_of(
     experiment: str,
     testbed: Path | None,
@@ -59,7 +67,6 @@ def job_of(
     locations: str | None,
     overrides: list[str] | None,
 ) -> "Job":
-    from underlay.config.job import load_job, parse_override
+    from underlay.config.job import load_job
 
-    flags = {key: value for key, value in (("seed", seed), ("locations", locations)) if value is not None}
-    return load_job(experiment, testbed, dict(map(parse_override, overrides or [])) | flags)
+    return load_job(experiment, testbed, changes_of(seed, locations, overrides))

@@ -34,7 +34,7 @@ class ProgressDisplay(Observer):
             self._bar.stop()
 
     def started(self, folder: ResultsFolder, done: int) -> None:
-        record = folder.record
+        self.folder, record = folder, folder.record
         self._done, self._total = done, record.points
         self._report = report_for(procedure_of(record))
         where = "emulated radios" if record.emulated else "the testbed"

@@ -3,12 +3,44 @@
 import itertools
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from underlay.cli import options
 from underlay.errors import InputError
+
+if TYPE_CHECKING:
+    from underlay.config.job import Job
+
+
+def _sounding_job(experiment: str, testbed: Path | None, changes: dict[str, Any]) -> "Job":
+    """The procedure `sound`, among the roles of this experiment, at its highest rate and power."""
+    from underlay.config.cast import Cast
+    from underlay.config.document import Document
+    from underlay.config.job import job_from, load_job, procedure_named_in
+    from underlay.config.plugins import DEFAULT_PROCEDURE
+    from underlay.plan.describe import dry_run
+
+    # `sound` reads the keys of the default procedure too, and so needs no rehearsal of its rounds.
+    if procedure_named_in(experiment, changes) in (DEFAULT_PROCEDURE, "sound"):
+        return load_job(experiment, testbed, changes | {"procedure": "sound"})
+    own = {key: changes.pop(key) for key in list(changes) if key.strip().lower().startswith("sounding.")}
+    job = load_job(experiment, testbed, changes)
+    first = job.points[0]
+    cast = Cast.at(first.location, first.roles, job.testbed)
+    steps = [step for planned in dry_run(job) if not isinstance(planned, str) for step in planned.steps]
+    rates_hz = {each.sample_rate_hz for each in steps}
+    sounding = {
+        "roles": first.roles,
+        "sample_rate_hz": max(
+            (each for each in rates_hz if not cast.rate_fault(dict.fromkeys(first.roles, each))), default=None
+        ),
+        "power_dbm": max((each.power_dbm for each in steps if each.power_dbm is not None), default=0),
+    } | {key.partition(".")[2].strip(): value for key, value in own.items()}
+    kept = first.settings.model_dump(mode="json", include={"name", "seed", "frequency_hz", "emulator"})
+    data = kept | {"procedure": "sound", "locations": list(job.experiment.locations), "sounding": sounding}
+    return job_from(Document(experiment, data), Path(), job.testbed, job.testbed_source, {})
 
 
 def sound(
@@ -24,8 +56,9 @@ def sound(
 ) -> None:
     """Record a room: measure every link at each location, into a file for `emulator.channels`.
 
-    The experiment gives the nodes, antennas, carrier, width, powers and locations. A results folder is left
-    beside the file, so that `underlay resume` can finish the room.
+    Any experiment gives the roles, antennas, carrier, width, powers and locations; `--set sounding.power_dbm`
+    and `sounding.sample_rate_hz` replace two of them. A results folder is left beside the file, so that
+    `underlay resume` can finish the room.
 
     Example: `underlay sound paper-1x2 --testbed lab.yaml --out office.npz`
     """
@@ -33,11 +66,9 @@ def sound(
     from underlay.cli.summary import conclude
     from underlay.results.model import Entry
     from underlay.running.run import RunOptions, start_run
-    from underlay.sounding.procedure import write_channels
+    from underlay.sounding.channel_file import write_channels
 
-    job = options.job_of(
-        experiment, testbed, seed, locations, [*(overrides or []), "procedure=sound"]
-    ).first_variant()
+    job = _sounding_job(experiment, testbed, options.changes_of(seed, locations, overrides)).first_variant()
     if out.exists():
         raise InputError(f"{out}: the file exists, and is never overwritten; choose another --out")
     if not out.parent.is_dir():

@@ -11,6 +11,7 @@ from underlay_proto.agent_settings import (
     RadioSettings,
     TransmitLimits,
     WifiSettings,
+    calibrates_internally,
     occupied_hz,
     usrp_of,
 )
@@ -61,6 +62,10 @@ class Cast:
     def in_virtual_time(self) -> bool:
         """Whether the air is emulated, and waits for the nodes."""
         return self.testbed is None or bool(self.testbed.air and not self.testbed.air.slowdown)
+
+    def calibrates_internally(self, role: str) -> bool:
+        """Whether one of the role's antennas can receive while another sends, as `Round.calibrate` needs."""
+        return calibrates_internally(self.radio(role))
 
     def power_is_relative(self, role: str) -> bool:
         """Whether the node has no gain table, so that its power in dBm has an unknown offset."""

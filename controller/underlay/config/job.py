@@ -66,7 +66,7 @@ def parse_override(text: str) -> tuple[str, Any]:
     """The key and value of `--set KEY=VALUE`. The value is YAML."""
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
-        raise InputError(f"--set {text}: write KEY=VALUE, as in --set secondary.precoder=paper")
+        raise InputError(f"--set {text}: write KEY=VALUE, as in --set seed=2")
     is_text = key.strip().lower() in ("name", "description")
     return key, value if is_text else parse(value, f"--set {key}").data
 
@@ -125,6 +125,14 @@ def _procedure_of(document: Document) -> str:
             f"{document.place(('procedure',))}: procedure: {error} (found {given!r:.60})"
         ) from None
     return name
+
+
+def procedure_named_in(experiment: str | Path, overrides: Mapping[str, Any]) -> str:
+    """In small letters. Nothing is checked or run."""
+    given = read_document(_find(experiment)).data | {
+        key.strip().lower(): each for key, each in overrides.items()
+    }
+    return str(given.get("procedure", DEFAULT_PROCEDURE)).strip().lower()
 
 
 def job_from(

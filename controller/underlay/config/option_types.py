@@ -11,6 +11,7 @@ from underlay.config.validation import suggestion
 from underlay_phy.precoders import PRECODERS
 from underlay_phy.primaries import PRIMARIES
 from underlay_phy.receivers import RECEIVERS
+from underlay_phy.registry import Registry
 from underlay_phy.wifi import RATES_MBPS
 from underlay_proto.options import plain_value, spelt_as
 from underlay_proto.quantities import BIT_RATE
@@ -51,3 +52,21 @@ def plugin_keywords(plugin: type, options: Mapping[str, Any]) -> dict[str, Any]:
             hint = suggestion(key, parameters) if parameters else "it has none"
             raise ValueError(f"{plugin.__name__} takes no option {key}; {hint}")
     return keywords
+
+
+def load_plugin(kind: str, name: str, options: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """Build a `precoder`, a `receiver` or a primary's `waveform`, and give it with its `plugin_keywords`.
+
+    In a validator, this refuses a broken plug-in or a wrong option before anything starts. Its ValueError
+    blames the key `KIND_options`, or without options `KIND`.
+    """
+    registries: dict[str, Registry[Any]] = {
+        "precoder": PRECODERS,
+        "receiver": RECEIVERS,
+        "waveform": PRIMARIES,
+    }
+    try:
+        keywords = plugin_keywords(registries[kind].class_of(name), options)
+        return registries[kind].build(name, keywords), keywords
+    except ValueError as error:
+        raise ValueError(f"{kind}_options: {error}" if options else f"{kind}: {error}") from None

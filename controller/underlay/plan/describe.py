@@ -11,6 +11,7 @@ from underlay.config.job import Job
 from underlay.config.testbed import cast_at
 from underlay.errors import InputError, ProcedureError
 from underlay.plan.checks import check_round, sample_rates_hz, steps_by_role
+from underlay.plan.console import Console
 from underlay.plan.handles import StepHandle
 from underlay.plan.point import SHORTEST_GUARD_NS, Point
 from underlay.plan.round import Round, Upkeep
@@ -22,13 +23,15 @@ class _DryRun:
     """Notes what a procedure asks for, and does none of it."""
 
     stopping = False
+    console: Console | None = None
 
     def __init__(self) -> None:
         self.plan: list[Round | str] = []
+        self.progress: dict[str, Any] = {}
 
     def publish(self, figures: Mapping[str, Any]) -> None: ...
 
-    def checkpoint(self, rows: object) -> None: ...
+    def checkpoint(self, rows: object, progress: Mapping[str, Any] | None) -> None: ...
 
     def move_antenna(self, role: str, antenna: int, distance_m: float) -> None:
         self.plan.append(f"move antenna {antenna} of {role} by {distance_m:g} m")

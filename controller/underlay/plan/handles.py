@@ -1,12 +1,13 @@
 """What adding a step to a round returns. Once the round has been yielded, it holds the step's result."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from underlay.emulation import ANSWER_NS, TrafficSettings, timetable
 from underlay_phy.spectrum import band_power
 from underlay_proto.agent.v1.steps_pb2 import Step, StepResult
 from underlay_proto.air.v1.control_pb2 import TrafficOrder, TrafficReport
@@ -133,6 +134,17 @@ class SendHandle(StepHandle):
         """Why no frame left, or an empty text."""
         return self.message.frames_sent.silent_because
 
+    @property
+    def backoff_db(self) -> float:
+        """How far under `power_dbm` power control sent them."""
+        return self.message.frames_sent.backoff_db
+
+    @property
+    def predicted_inr_db(self) -> float | None:
+        """Under power control: the INR at the primary that the node predicted, with its margin."""
+        sent = self.message.frames_sent
+        return sent.predicted_inr_db if sent.HasField("predicted_inr_db") else None
+
 
 class ReceiveHandle(PowerHandle):
     """Frames received through interference (BIC), and scored against those sent."""
@@ -180,6 +192,17 @@ class TrafficHandle:
     def __init__(self, order: TrafficOrder) -> None:
         self.order = order
         self._report: TrafficReport | None = None
+
+    def timetable(self, learning: bool) -> Iterator[tuple[int, int, int, int]]:
+        """The bursts of the learning period or of the rest, if none is deferred. Using them is not blind.
+
+        Each is its sender, 0 or 1, and its start, its end and its answer's end, in nanoseconds of that part.
+        """
+        order, settings = self.order, TrafficSettings.model_validate_json(self.order.settings_json)
+        duration_ns = order.learning_ns if learning else order.duration_ns
+        for start_ns, offer in timetable(settings, order.seed, learning, duration_ns):
+            end_ns = start_ns + offer.duration_ns
+            yield offer.sender, start_ns, end_ns, end_ns + ANSWER_NS
 
     @property
     def report(self) -> TrafficReport:

@@ -8,6 +8,7 @@ import numpy as np
 
 from underlay.config.cast import Cast
 from underlay.config.sweep import SweepPoint
+from underlay.plan.console import Console
 
 SHORTEST_GUARD_NS = 100_000
 
@@ -16,10 +17,12 @@ class Services(Protocol):
     """What a point asks of whoever runs it."""
 
     stopping: bool
+    console: Console | None
+    progress: dict[str, Any]
 
     def publish(self, figures: Mapping[str, Any]) -> None: ...
 
-    def checkpoint(self, rows: object) -> None: ...
+    def checkpoint(self, rows: object, progress: Mapping[str, Any] | None) -> None: ...
 
     def move_antenna(self, role: str, antenna: int, distance_m: float) -> None: ...
 
@@ -47,6 +50,10 @@ class Point:
     """Whether any radio is emulated."""
     detail: Any
     """Whatever the procedure stores here, if JSON can hold it, is kept in the journal beside the rows."""
+    console: Console | None
+    """Under `underlay link`, its ports and its terminal. Otherwise None."""
+    progress: dict[str, Any]
+    """What the point last gave to `checkpoint` before it had to start again. At its first start, empty."""
 
     def __init__(
         self, point: SweepPoint, cast: Cast, guard_s: float, emulated: bool, services: Services
@@ -56,7 +63,7 @@ class Point:
         self.seed, self.frequency_hz = settings.seed, settings.frequency_hz
         self.rng = np.random.default_rng([settings.seed, point.location])
         self.cast, self.guard_s, self.emulated, self.detail = cast, guard_s, emulated, {}
-        self._services = services
+        self._services, self.console, self.progress = services, services.console, services.progress
 
     @property
     def stopping(self) -> bool:
@@ -73,9 +80,13 @@ class Point:
         """Show these on the live page. They are not stored."""
         self._services.publish(figures)
 
-    def checkpoint(self, rows: object) -> None:
-        """Give the row, or rows, so far. They are kept, marked `failed`, if the point never finishes."""
-        self._services.checkpoint(rows)
+    def checkpoint(self, rows: object, progress: Mapping[str, Any] | None = None) -> None:
+        """Give the row, or rows, so far. They are kept, marked `failed`, if the point never finishes.
+
+        `progress` is whatever the point needs in order to go on from here, if JSON can hold it. A round that
+        has given some is never repeated: after a fault the procedure starts again, with `point.progress`.
+        """
+        self._services.checkpoint(rows, progress)
 
 
 CURRENT_POINT: ContextVar[Point | None] = ContextVar("current_point", default=None)

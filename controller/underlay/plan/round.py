@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from underlay.plan.handles import (
@@ -24,12 +25,15 @@ from underlay.plan.handles import (
 from underlay.plan.point import CURRENT_POINT, Point
 from underlay.results.rows import storable
 from underlay_phy import plugin_files
+from underlay_phy.calibration import average_soundings
 from underlay_phy.sounding import sounding
 from underlay_phy.wifi import frame_samples
-from underlay_proto.agent.v1.steps_pb2 import ReceiveFrames, RunPlugin, SendFrames, Step, Traffic
+from underlay_proto.agent.v1.steps_pb2 import ReceiveFrames, RunPlugin, SendFrames, Step
 from underlay_proto.air.v1.control_pb2 import TrafficOrder
 from underlay_proto.clock import NS_PER_S, duration_of, span_of, to_ns
 from underlay_proto.limits import MAX_BEAM_TAIL_SAMPLES, MAX_PLUGIN_STEP_S, MAX_SAMPLE_RATE_HZ
+from underlay_proto.protection import Protection, guard_of, leak_budget_of
+from underlay_proto.responses import to_message
 from underlay_proto.waveforms import as_waveform
 
 FRAME_GAP_SAMPLES = 500
@@ -131,6 +135,18 @@ class Round:
             ChannelHandle, receiver, at_s, span_s + 2 * guard_s, None, "channel", measure_channel=order
         )
 
+    def calibrate_with_peer(
+        self, role: str, to_peer: Sequence[ChannelHandle], from_peer: Sequence[ChannelHandle]
+    ) -> StepHandle:
+        """Calibrate the role from an earlier round's soundings, one or more each way. Nothing is sent.
+
+        It suits a radio that cannot `calibrate`. From four each way, power control allows for their scatter.
+        """
+        ways = (np.array([each.response for each in way]) for way in (to_peer, from_peer))
+        there, back, variance = average_soundings(*ways)
+        order = {"to_peer": to_message(there), "from_peer": to_message(back), "variance": variance}
+        return self.add(StepHandle, role, 0, _current_point(role).guard_s, use_peer_soundings=order)
+
     def overhear(self, role: str, at_s: float, duration_s: float, label: str = "") -> PowerHandle:
         """Listen to a node that the role's next `send_frames` in this round shall null."""
         return self.add(PowerHandle, role, at_s, duration_s, label=label, overhear={})
@@ -146,28 +162,45 @@ class Round:
         precoder: str = "wideband",
         precoder_options: Mapping[str, Any] | None = None,
         calibrated: bool = True,
+        *,
+        guard: bool = False,
+        power_control: bool = False,
+        protection: Protection | None = None,
+        label: str = "",
+        duration_s: float | None = None,
+        sensing: Mapping[str, Any] | None = None,
+        **fields: Any,
     ) -> SendHandle:
         """Send 802.11 frames of random bytes, with a null towards what the role last overheard (BBF).
 
         The node makes the null between the two steps, so leave it time. `calibrated` needs an earlier
-        `calibrate`. No guard checks the null.
+        calibration. With `guard` the node stays silent when it cannot trust the null. With `power_control` it
+        lowers its power, blindly, until the leak that it predicts keeps to the limit. Both take their limit
+        and their assumptions from `protection`.
+
+        The step lasts as long as its frames, or `duration_s`. Other keywords replace fields of `SendFrames`
+        in `steps.proto`. With `sensing`, the other fields of `SendSensing`, the node chooses when to send.
         """
-        period = frame_samples(psdu_bytes, rate_mbps) + FRAME_GAP_SAMPLES
-        traffic = Traffic(
-            seed=int(_current_point(role).rng.integers(2**32)),
-            frames=count,
-            psdu_bytes=psdu_bytes,
-            rate_mbps=rate_mbps,
-            period_samples=period,
-        )
-        order = SendFrames(
-            traffic=traffic,
-            precoder=_name_of(precoder),
-            precoder_options_json=_json(precoder_options),
-            use_calibration=calibrated,
-        )
-        duration_s = span_of(count * period + MAX_BEAM_TAIL_SAMPLES, self._rate_hz(role)) / NS_PER_S
-        return self.add(SendHandle, role, at_s, duration_s, power_dbm, send_frames=order)
+        point, protection = _current_point(role), protection or Protection()
+        fields.setdefault("cancel_carrier", power_control)
+        fields.setdefault("precoder_options_json", _json(precoder_options))
+        order = SendFrames(precoder=_name_of(precoder), use_calibration=calibrated, **fields)
+        traffic = order.traffic
+        if not order.HasField("traffic"):
+            traffic.seed, traffic.frames = int(point.rng.integers(2**32)), count
+            traffic.psdu_bytes, traffic.rate_mbps = psdu_bytes, rate_mbps
+            traffic.period_samples = frame_samples(psdu_bytes, rate_mbps) + FRAME_GAP_SAMPLES
+        if guard:
+            order.guard.CopyFrom(guard_of(protection, power_dbm))
+        if power_control:
+            radio, full_scale_dbm = point.cast.radio(role), point.cast.full_scale_dbm(role)
+            order.leak_budget.CopyFrom(leak_budget_of(protection, radio, full_scale_dbm))
+            # With no calibration the chains' phases are anything, and at worst all antennas add up.
+            order.leak_budget.calibration_error = 0 if calibrated else point.cast.antennas[role]
+        samples = traffic.lead_samples + traffic.frames * traffic.period_samples + MAX_BEAM_TAIL_SAMPLES
+        duration_s = duration_s or span_of(samples, self._rate_hz(role)) / NS_PER_S
+        action = {"send_frames": order} if sensing is None else {"send_sensing": {**sensing, "frames": order}}
+        return self.add(SendHandle, role, at_s, duration_s, power_dbm, label, **action)
 
     def receive_frames(
         self,

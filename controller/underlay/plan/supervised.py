@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from underlay.config.experiment import Experiment
@@ -29,11 +29,17 @@ class SupervisedProcedure:
         self._name, self._limits, self._point, self._log = settings.procedure, settings.measure, point, log
         self._since_s = 0.0
 
-    def requests(self) -> Iterator[Round | Upkeep]:
+    def requests(self) -> Generator[Round | Upkeep, None, None]:
         """What `measure` yields. Raises ProcedureError."""
         measuring = self.call(lambda: PROCEDURES.new(self._name, {}).measure(self._point))
         if isinstance(measuring, Generator):
-            self.returned = yield from self._stepping(measuring, (Round, Upkeep))
+            try:
+                self.returned = yield from self._stepping(measuring, (Round, Upkeep))
+            except GeneratorExit:
+                # The point is being given up. Its `finally` blocks run now, and may still give a checkpoint.
+                with suppress(UnderlayError):
+                    self.call(measuring.close)
+                raise
         else:
             self.returned = measuring
 

@@ -1,5 +1,5 @@
 """One self-contained page, and a vector file of each figure, from the results folders of any procedure."""
 
-from underlay.report.choice import Report, report_for, write_report
+from underlay.report.choice import report_for, write_report
 
-__all__ = ["Report", "report_for", "write_report"]
+__all__ = ["report_for", "write_report"]

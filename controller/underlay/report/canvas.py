@@ -8,20 +8,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
-
-import matplotlib
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from underlay.intervals import Estimate
 from underlay.report.wording import shortened
 
-# Okabe and Ito's palette, less its yellow. Each colour has its own marker too, for print in grey.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#808080")
-MARKERS = "os^DvPX*"
-GREY = "#5f6b76"
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
+_GREY = "#5f6b76"
 _WIDTH_IN, _LEFT_IN, _RIGHT_IN, _BOTTOM_IN, _TOP_IN = 3.5, 0.58, 0.12, 0.44, 0.08
 _LEGEND_ROW_IN, _LEGEND_LETTERS, _HANDLE_LETTERS = 0.165, 54, 6
 MOST_MARKERS = 40
@@ -34,7 +29,7 @@ _STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.edgecolor": GREY,
+    "axes.edgecolor": _GREY,
     "axes.linewidth": 0.6,
     "axes.grid": True,
     "axes.grid.axis": "y",
@@ -42,8 +37,8 @@ _STYLE: dict[Any, Any] = {
     "axes.formatter.useoffset": False,
     "grid.color": "#e4e8ec",
     "grid.linewidth": 0.6,
-    "xtick.color": GREY,
-    "ytick.color": GREY,
+    "xtick.color": _GREY,
+    "ytick.color": _GREY,
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
     "lines.linewidth": 1.2,
@@ -60,6 +55,8 @@ _STYLE: dict[Any, Any] = {
 @contextmanager
 def styled() -> Iterator[None]:
     """Plots are made and saved inside this, whatever the user's own matplotlibrc says."""
+    import matplotlib  # Only here and in Plot, so that a run need not wait for it before it starts.
+
     defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
     with matplotlib.rc_context(defaults | _STYLE), warnings.catch_warnings():
         # The reader's browser sets the text, and has the fonts for a name in any script.
@@ -68,7 +65,34 @@ def styled() -> Iterator[None]:
 
 
 class Plot:
+    """One panel of a report: `Plot(title, x_label, y_label, caption)`. Draw on its `axes`."""
+
+    COLOURS: ClassVar = (
+        "#0072B2",
+        "#D55E00",
+        "#009E73",
+        "#CC79A7",
+        "#E69F00",
+        "#56B4E9",
+        "#000000",
+        "#808080",
+    )
+    """Okabe and Ito's palette, less its yellow."""
+    MARKERS: ClassVar = "os^DvPX*"
+    """One for each colour, for print in grey."""
+    GREY: ClassVar = _GREY
+    """For whatever is drawn only for comparison."""
+    axes: "Axes"
+    """Matplotlib's."""
+    caption: str
+    """Shown under the plot."""
+    left_in: float
+    """The margin that holds the labels of the y axis."""
+
     def __init__(self, title: str, x_label: str, y_label: str, caption: str, height_in: float = 1.7) -> None:
+        from matplotlib.figure import Figure
+        from matplotlib.ticker import MaxNLocator
+
         self.title, self.caption = title, caption
         self.left_in = _LEFT_IN
         self._height_in = height_in
@@ -89,10 +113,11 @@ class Plot:
     def series(
         self, label: str, index: int, xs: Sequence[float], ys: Sequence[Estimate], joined: bool = True
     ) -> None:
-        colour, values = COLOURS[index % len(COLOURS)], [y.value for y in ys]
+        """Draw means with their intervals, in the colour of that index."""
+        colour, values = self.COLOURS[index % len(self.COLOURS)], [y.value for y in ys]
         self._means += values
         lows, highs = [y.low for y in ys], [y.high for y in ys]
-        marker = MARKERS[index % len(MARKERS)] if len(xs) <= MOST_MARKERS or not joined else ""
+        marker = self.MARKERS[index % len(self.MARKERS)] if len(xs) <= MOST_MARKERS or not joined else ""
         if len(xs) > MOST_MARKERS and joined:
             self.axes.fill_between(xs, lows, highs, color=colour, alpha=0.18, linewidth=0)
         elif lows != highs:
@@ -100,15 +125,16 @@ class Plot:
         self.key(label, *self.axes.plot(xs, values, marker=marker, color=colour, ls="-" if joined else ""))
 
     def reference(self, label: str, level: float) -> None:
+        """Draw a dashed line across the panel."""
         self._means.append(level)
-        self.key(label, self.axes.axhline(level, color=GREY, linewidth=0.9, linestyle="--", zorder=1))
+        self.key(label, self.axes.axhline(level, color=_GREY, linewidth=0.9, linestyle="--", zorder=1))
 
-    def reference_curve(self, label: str, levels: dict[float, float]) -> None:
+    def _reference_curve(self, label: str, levels: dict[float, float]) -> None:
         xs, ys = list(levels), list(levels.values())
         self._means += ys
-        self.key(label, *self.axes.plot(xs, ys, "--_", color=GREY, linewidth=0.9, markersize=14, zorder=1))
+        self.key(label, *self.axes.plot(xs, ys, "--_", color=_GREY, linewidth=0.9, markersize=14, zorder=1))
 
-    def cut_intervals(self, reach: float) -> None:
+    def _cut_intervals(self, reach: float) -> None:
         """The interval of a mean of two or three can be so long that it would flatten the means."""
         (low, high), least, most = (
             self.axes.get_ylim(),
@@ -143,8 +169,10 @@ class Plot:
             handles = list(self._keys.values())
             self._figure.legend(handles, labels, loc="upper center", ncols=columns, borderaxespad=0)
 
-    def save(self, stem: Path, pdf: bool) -> str:
+    def _save(self, stem: Path, pdf: bool) -> str:
         """Write the vector files, and return the SVG element for a page."""
+        import matplotlib
+
         self._lay_out()
         text = io.StringIO()
         with matplotlib.rc_context({"svg.hashsalt": stem.name}):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from underlay.report.metrics import Metric
-from underlay.report.runs import COLUMN, Run, grouped, samples_of, values_of
+from underlay.report.runs import COLUMN, Run, Sample, grouped, values_of
 from underlay.report.wording import shortened, unit_of
 
 BOOKKEEPING = ("point", "location", "status", "emulated", "note")
@@ -17,10 +17,8 @@ def _is_numeric(values: Sequence[Any]) -> bool:
     return all(isinstance(value, int | float) and abs(value) < _LARGEST for value in values)
 
 
-def _names(runs: Sequence[Run]) -> list[str]:
-    filled = (
-        name for each in samples_of(runs) for name, value in dict(each.row).items() if value is not None
-    )
+def _names(samples: Sequence[Sample]) -> list[str]:
+    filled = (name for each in samples for name, value in dict(each.row).items() if value is not None)
     return [name for name in dict.fromkeys(filled) if name not in BOOKKEEPING]
 
 
@@ -34,7 +32,7 @@ def row_keys_of(run: Run) -> tuple[str, ...]:
     keys: list[str] = []
     text_keys: list[str] = []
     # The last column is a result, however regular.
-    for name in _names([run])[:-1] if most_rows > 1 else ():
+    for name in _names(run.samples)[:-1] if most_rows > 1 else ():
         levels = [{sample.level([*keys, COLUMN + name]) for sample in rows} for rows in points]
         distinct, values = len(set().union(*levels)), values_of(run.samples, name)
         # One point cannot show that its fractions repeat.
@@ -46,12 +44,12 @@ def row_keys_of(run: Run) -> tuple[str, ...]:
     return tuple(keys if told_apart == most_rows else text_keys)
 
 
-def columns_of(runs: Sequence[Run]) -> tuple[list[Metric], list[str]]:
+def columns_of(samples: Sequence[Sample]) -> tuple[list[Metric], list[str]]:
     """The numeric columns, and the names of the others. A column of booleans is the share that is true."""
-    samples = samples_of(runs)
+    runs = dict.fromkeys(each.run for each in samples)
     declared = {name: each for run in runs for name, each in run.record.columns.items()}
     metrics, texts = [], []
-    for name in _names(runs):
+    for name in _names(samples):
         if any(COLUMN + name in run.row_keys for run in runs):
             continue
         if not _is_numeric(values := values_of(samples, name)):

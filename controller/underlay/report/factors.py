@@ -73,6 +73,11 @@ def factors_of(samples: Sequence[Sample], pooled: Iterable[str] = ()) -> list[Fa
     return factors
 
 
+def by_setting(samples: Sequence[Sample], pooled: Iterable[str] = ()) -> dict[str, list[Sample]]:
+    """The rows of each setting, by its label. The keys and columns in `pooled` count as repetitions."""
+    return split(samples, factors_of(samples, [prefix + key for key in pooled for prefix in ("", COLUMN)]))
+
+
 def split(samples: Sequence[Sample], factors: Sequence[Factor]) -> dict[str, list[Sample]]:
     """The samples of each combination of the factors, by its label."""
     keys = [key for factor in factors for key in factor.keys]

@@ -1,52 +1,201 @@
-"""The report of any procedure: a table and a plot of each numeric column, and its own figures."""
+"""The report of any procedure, in sections that a procedure can replace."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from rich.console import RenderableType
 
-from underlay.report.canvas import COLOURS, MARKERS, MOST_MARKERS, Plot
+from underlay.errors import InputError
+from underlay.report.canvas import MOST_MARKERS, Plot
 from underlay.report.columns import BOOKKEEPING, columns_of, row_keys_of
-from underlay.report.factors import factors_of, split
+from underlay.report.factors import by_setting, factors_of
 from underlay.report.metrics import Metric
-from underlay.report.origin import ORIGIN, origin_answer
+from underlay.report.origin import ORIGIN, Answer, origin_answer, with_gaps
 from underlay.report.page import page_in
 from underlay.report.provenance import Provenance, differences
-from underlay.report.runs import Run, Sample, labelled, samples_of
+from underlay.report.runs import COLUMN, Run, Sample, labelled, samples_of
+from underlay.report.summary import answer_lines, means_table, spread_table
 from underlay.report.sweeps import layouts_for, metric_plot
 from underlay.report.tables import Line, SettingsTable, text_of
-from underlay.report.terminal import plain_table
-from underlay.report.wording import counted, is_number, number, shortened
-from underlay.results.reading import read_journal, read_record
+from underlay.report.wording import Vocabulary, counted, is_number, number, shortened
+from underlay.results.model import Entry, RunRecord
+from underlay.results.reading import RECORD, read_journal, read_record
 
-_MOST_COLUMNS, _MOST_FIGURES = 40, 40
-_MOST_TERMINAL_COLUMNS, _MOST_TERMINAL_ROWS, _MOST_ROWS_IN_A_LINE = 5, 20, 3
+_MOST_COLUMNS, _MOST_FIGURES, _MOST_RUNS_NAMED = 40, 40, 6
+_MOST_TERMINAL_COLUMNS, _MOST_ROWS_IN_A_LINE = 5, 3
+Samples = Sequence[Sample]
 
 
-def read_run(folder: Path) -> Run:
-    run = Run(folder, read_record(folder), list(read_journal(folder)[0].values()))
-    run.row_keys = row_keys_of(run)
+class Report:
+    """The page and the terminal's summary of one run, or of several side by side.
+
+    Each section is a method that takes the rows of the points that did not fail, which may be none. By
+    default every column gets a table and a plot. Texts are never read as markup.
+    """
+
+    vocabulary: Vocabulary = Vocabulary()
+    """The procedure's words for its settings."""
+    row_columns: tuple[str, ...] | None = None
+    """The columns that tell the rows of one point apart. By default they are found from the rows."""
+    extremes: tuple[str, str] = ("Least", "Most")
+    """What the tables call a metric's worst value and its best."""
+    close_up_title: str = "The procedure's own figures"
+    """The heading of `close_ups`."""
+    footer: Sequence[str] = (
+        "Intervals are 95 % confidence intervals. Locations and seeds count as repetitions, and failed "
+        "points are in no figure.",
+    )
+    """The page's last paragraphs."""
+
+    def entry_reader(self, record: RunRecord) -> Callable[[Entry], Entry] | None:
+        """What to make of each line of this run's journal. It may raise ValueError for a damaged run.json."""
+        return None
+
+    def answers(self, samples: Samples) -> dict[str, Answer]:
+        """The cards of the first screen, by their questions."""
+        return {}
+
+    def cautions(self, samples: Samples) -> list[str]:
+        """What a reader should know before trusting the figures."""
+        unshown = sum(len(each[_MOST_COLUMNS:]) for each in columns_of(samples))
+        return [f"results.csv has {counted(unshown, 'more column')}."] * bool(unshown)
+
+    def settings(self, samples: Samples) -> dict[str, list[Sample]]:
+        """The rows that are averaged together, by their label."""
+        return by_setting(samples)
+
+    def metrics(self, samples: Samples) -> list[Metric]:
+        """The lines of one setting's table."""
+        return columns_of(samples)[0][:_MOST_COLUMNS]
+
+    def key_metrics(self, samples: Samples) -> list[Metric]:
+        """The columns of the table that compares settings. The terminal has room for the first few."""
+        return self.metrics(samples)
+
+    def texts(self, samples: Samples) -> dict[str, str]:
+        """What the tables say of one setting in words, by title."""
+        return {column: text_of(column, samples) for column in columns_of(samples)[1][:_MOST_COLUMNS]}
+
+    def published(self, samples: Samples) -> Mapping[str, Sequence[float | None]]:
+        """A paper's worst, mean and best for this setting, by column, to stand beside the run's."""
+        return {}
+
+    def plots(self, samples: Samples) -> Iterable[Plot]:
+        """The plots above the tables."""
+        metrics = self.metrics(samples)
+        return (metric_plot(each, samples, layout) for layout in layouts_for(samples) for each in metrics)
+
+    def close_ups(self, samples: Samples) -> Iterable[Plot]:
+        """The plots below the tables."""
+        return _own_plots(list(dict.fromkeys(each.run for each in samples)))
+
+    def line(self, rows: list[dict[str, Any]]) -> str:
+        """What the terminal shows of one finished point."""
+        is_short = len(rows) <= _MOST_ROWS_IN_A_LINE
+        return " | ".join(map(_line_of, rows)) if is_short else counted(len(rows), "row")
+
+    def write(self, folders: Sequence[Path], out: Path, pdf: bool) -> Path:
+        """Write report.html and figures/ of these runs into `out`, and return the page's path."""
+        runs = labelled([read_run(folder, self) for folder in folders])
+        samples = samples_of(runs)
+        tables, settings = _tables(self, runs), self.settings(samples)
+        if any(factor.is_within_points for factor in factors_of(samples)):
+            settings = by_setting(samples)
+        elif tables:
+            settings = {}
+        with page_in(out, pdf) as page:
+            return page.write(
+                "run.html",
+                report=self,
+                runs=[Provenance(run, len(runs)) for run in runs],
+                answers=answers_of(runs, self),
+                tables={label: (lines, self.texts(own)) for label, (lines, own) in tables.items()},
+                by_setting=SettingsTable(
+                    settings, self.key_metrics(samples), [*self.texts(samples)], self.texts
+                ),
+                cautions=self.cautions(samples),
+                differences=differences(runs),
+                plots=page.draw(self.plots(samples)),
+                close_ups=page.draw(self.close_ups(samples)),
+            )
+
+    def summary(self, folder: Path) -> list[RenderableType]:
+        """What the terminal shows at the end of a run."""
+        run = read_run(folder, self)
+        if not (samples := run.samples):
+            return []
+        origin, parts = "emulated" if run.record.emulated else "on radios", list[RenderableType]()
+        answers = {question: each for question, each in answers_of([run], self).items() if question != ORIGIN}
+        for label, (lines, own) in _tables(self, [run]).items():
+            parts.append(spread_table(label, f"{counted(len(own), 'row')}, {origin}", lines, self.extremes))
+            parts += [f"{shortened(title)}: {text}" for title, text in self.texts(own).items() if not answers]
+        if not parts:
+            titles = [*self.texts(samples)]
+            metrics = self.key_metrics(samples)[: _MOST_TERMINAL_COLUMNS - bool(titles)]
+            titles = titles[: _MOST_TERMINAL_COLUMNS - len(metrics)]
+            parts.append(f"Means of {counted(len(samples), 'row')} by setting, {origin}:")
+            parts += means_table(SettingsTable(self.settings(samples), metrics, titles, self.texts))
+        for question, answer in answers.items():
+            parts += answer_lines(question, answer)
+        return [*parts, *self.cautions(samples)]
+
+
+def read_run(folder: Path, report: Report | None = None) -> Run:
+    record, report = read_record(folder), report or Report()
+    try:
+        reader = report.entry_reader(record)
+    except ValueError as error:
+        raise InputError(f"{folder / RECORD}: {error}") from None
+    run = Run(folder, record, list(read_journal(folder, trim=reader)[0].values()), report.vocabulary)
+    columns = report.row_columns
+    run.row_keys = row_keys_of(run) if columns is None else tuple(COLUMN + each for each in columns)
     return run
 
 
-def _column_plots(metrics: Sequence[Metric], samples: Sequence[Sample]) -> Iterator[Plot]:
-    return (metric_plot(metric, samples, layout) for layout in layouts_for(samples) for metric in metrics)
+def answers_of(runs: Sequence[Run], report: Report) -> dict[str, Answer]:
+    """In a comparison, each card gives every run's own headline."""
+    answers = report.answers(samples_of(runs))
+    named = {run.label: report.answers(run.samples) for run in runs[:_MOST_RUNS_NAMED] if runs[1:]}
+    for question in answers if named else ():
+        texts = {label: own[question].headline for label, own in named.items() if question in own}
+        lines = [f"{shortened(label)}: {text[:1].lower()}{text[1:]}." for label, text in texts.items()]
+        if more := len(runs) - len(named):
+            lines.append(f"The table has {counted(more, 'more run')}.")
+        answers[question] = replace(answers[question], lines=lines, figures={})
+    return {question: with_gaps(each, runs) for question, each in answers.items()} | {
+        ORIGIN: origin_answer(runs)
+    }
 
 
-def own_plots(runs: Sequence[Run]) -> Iterator[Plot]:
+def _tables(report: Report, runs: Sequence[Run]) -> dict[str, tuple[list[Line], Samples]]:
+    """A whole table for a lone setting, or for each of two that have published figures. Otherwise none."""
+    settings = report.settings(samples_of(runs))
+    published = {label: report.published(own) for label, own in settings.items()}
+    if runs[1:] or len(settings) > (2 if any(published.values()) else 1):
+        return {}
+    return {
+        label: ([Line(each, own, published[label].get(each.column, ())) for each in report.metrics(own)], own)
+        for label, own in settings.items()
+    }
+
+
+def _own_plots(runs: Sequence[Run]) -> Iterator[Plot]:
     """The figures that the procedure left in run.json."""
     figures = [(run, figure) for run in runs for figure in run.record.figures]
     for run, figure in figures[:_MOST_FIGURES]:
         title = f"{run.label}: {figure.title}" if runs[1:] else figure.title
         plot = Plot(shortened(title, 100), figure.x_label, figure.y_label, shortened(figure.caption, 600))
-        for (label, (xs, ys)), colour, marker in zip(figure.series.items(), COLOURS, MARKERS, strict=False):
+        for (label, (xs, ys)), colour, marker in zip(
+            figure.series.items(), Plot.COLOURS, Plot.MARKERS, strict=False
+        ):
             # Values that are not in order along x are a cloud, such as a constellation.
             is_curve, is_sparse = list(xs) == sorted(xs), len(xs) <= MOST_MARKERS
             style = (marker if is_sparse else "" if is_curve else ".") + "-" * is_curve
             plot.key(label, *plot.axes.plot(xs, ys, style, color=colour, markersize=4 if is_sparse else 2))
-        if len(figure.series) > len(COLOURS):
-            plot.caption += f" It shows {len(COLOURS)} of {len(figure.series)} series."
+        if len(figure.series) > len(Plot.COLOURS):
+            plot.caption += f" It shows {len(Plot.COLOURS)} of {len(figure.series)} series."
         yield plot
 
 
@@ -57,59 +206,3 @@ def _line_of(row: dict[str, Any]) -> str:
         for name, value in shown[:_MOST_TERMINAL_COLUMNS]
     ]
     return ", ".join(filter(None, [*parts, "…" * (len(shown) > len(parts)), row.get("note")]))
-
-
-class GeneralReport:
-    def write(self, folders: Sequence[Path], out: Path, pdf: bool) -> Path:
-        runs = labelled([read_run(folder) for folder in folders])
-        samples, (metrics, texts) = samples_of(runs), columns_of(runs)
-        unshown = len(metrics[_MOST_COLUMNS:] + texts[_MOST_COLUMNS:])
-        metrics, texts = metrics[:_MOST_COLUMNS], texts[:_MOST_COLUMNS]
-        settings = split(samples, factors_of(samples))
-        is_one = len(settings) == 1
-        with page_in(out, pdf) as page:
-            return page.write(
-                "run.html",
-                runs=[Provenance(run, len(runs)) for run in runs],
-                answers={ORIGIN: origin_answer(runs)},
-                tables={"": [Line(metric, samples) for metric in metrics]} if is_one else {},
-                texts={column: text_of(column, samples) for column in texts},
-                by_setting=SettingsTable({} if is_one else settings, metrics, texts),
-                cautions=[f"results.csv has {counted(unshown, 'more column')}."] * bool(unshown),
-                differences=differences(runs),
-                plots=page.draw(_column_plots(metrics, samples)),
-                more_title="The procedure's own figures",
-                more_plots=page.draw(own_plots(runs)),
-            )
-
-    def summary(self, folder: Path) -> list[RenderableType]:
-        run = read_run(folder)
-        if not (samples := run.samples):
-            return []
-        (metrics, texts), factors = columns_of([run]), factors_of(samples)
-        title = f"{'Emulated' if run.record.emulated else 'On radios'}, {counted(len(samples), 'row')}"
-        if not factors:
-            table = plain_table(title, ["Least", "Mean", "Most", ""])
-            for line in (Line(metric, samples) for metric in metrics[:_MOST_COLUMNS]):
-                table.add_row(line.metric.title, *line.ours, line.basis)
-            return [
-                table,
-                *(f"{shortened(each)}: {text_of(each, samples)}" for each in texts[:_MOST_COLUMNS]),
-            ]
-        metrics = metrics[:_MOST_TERMINAL_COLUMNS]
-        means = SettingsTable(
-            split(samples, factors), metrics, texts[: _MOST_TERMINAL_COLUMNS - len(metrics)]
-        )
-        headings = [metric.title for metric in metrics] + [shortened(each) for each in means.text_titles]
-        table = plain_table(", ".join(factor.name for factor in factors), headings)
-        for row in means.rows(_MOST_TERMINAL_ROWS):
-            cells = (f"{line.mean} ({line.basis})" if line.basis else line.mean for line in row.lines)
-            table.add_row(row.label, *cells, *row.texts)
-        return [f"{title}. Means by setting:", table, *filter(None, [means.rest(_MOST_TERMINAL_ROWS)])]
-
-    def line(self, rows: list[dict[str, Any]]) -> str:
-        return (
-            " | ".join(map(_line_of, rows))
-            if len(rows) <= _MOST_ROWS_IN_A_LINE
-            else counted(len(rows), "row")
-        )

@@ -7,26 +7,30 @@ from typing import Literal
 from underlay.report.runs import Run, Sample, samples_of
 from underlay.report.wording import counted
 
-Tone = Literal["good", "doubt", "bad", "plain"]
 ORIGIN = "Emulated or real?"
 
 
 @dataclass(frozen=True)
 class Answer:
+    """A card on a report's first screen, under its question."""
+
     headline: str
-    tone: Tone
+    """A few words, or a figure."""
+    tone: Literal["good", "doubt", "bad", "plain"]
+    """Its colour. An answer is never shown as good while some points have failed or not run."""
     lines: list[str] = field(default_factory=list)
+    """The sentences beneath it."""
     figures: dict[str, str] = field(default_factory=dict)
     """Those that the headline rests on, by their names."""
 
 
-def with_gaps(harm: Answer, runs: Sequence[Run]) -> Answer:
-    """A "no" is not green while some points have no verdict."""
+def with_gaps(answer: Answer, runs: Sequence[Run]) -> Answer:
+    """An answer is not green while some points have no say in it."""
     missing = sum(run.record.points - sum(entry.status == "ok" for entry in run.entries) for run in runs)
-    if not missing or harm.tone != "good":
-        return harm
-    lines = [*harm.lines, f"{counted(missing, 'point')} failed or did not run."]
-    return replace(harm, headline="No, where measured", tone="doubt", lines=lines)
+    if not missing or answer.tone != "good":
+        return answer
+    lines = [*answer.lines, f"{counted(missing, 'point')} failed or did not run."]
+    return replace(answer, headline=f"{answer.headline}, where measured", tone="doubt", lines=lines)
 
 
 def _impairments(sample: Sample) -> str:

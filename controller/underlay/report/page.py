@@ -49,7 +49,7 @@ class Page:
             self._names.add(name)
             (self._folder / FIGURES).mkdir(exist_ok=True)
             # matplotlib has escaped the text in it.
-            svg = Markup(plot.save(self._folder / FIGURES / name, self._pdf))
+            svg = Markup(plot._save(self._folder / FIGURES / name, self._pdf))
             drawn.append(Drawn(plot.title, plot.caption, f"{FIGURES}/{name}.svg", svg))
         return drawn
 

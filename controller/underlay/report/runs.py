@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from underlay.config.sweep import keys_of
+from underlay.emulation import EmulatorSettings, positions
 from underlay.report.wording import Vocabulary
 from underlay.results.model import Entry, RunRecord
 
@@ -57,12 +58,14 @@ class Sample:
     """One row, with its point and its run."""
 
     run: Run
+    """Its run, of which `label`, `folder` and `record`, the content of run.json, are public."""
     entry: Entry
+    """Its point's line of the journal."""
     row: Any
-    """A dict, or the procedure's own model."""
+    """A dict, or what `Report.entry_reader` made of it."""
 
     def setting(self, key: str) -> Any:
-        """As it was at this point, or None where the run knew no such key."""
+        """The value of a dotted key at this point, or None where the run knew no such key."""
         if key == RUN:
             return self.run.label
         if key.startswith(COLUMN):
@@ -86,6 +89,17 @@ class Sample:
         """None where the row has no such column."""
         return self.row.get(column) if isinstance(self.row, dict) else getattr(self.row, column, None)
 
+    def floor_plan(self, roles: Sequence[str]) -> tuple[float, float, dict[str, tuple[float, float]]] | None:
+        """The emulated room's width and depth, and each role's (x, y), in metres. None on real radios."""
+        room = {key: self.setting(f"emulator.{key}") or {} for key in ("floor_plan", "positions_m")}
+        try:
+            settings = EmulatorSettings.model_validate(room)
+            places = positions(settings, self.entry.location, roles)
+        except ValueError:
+            return None
+        plan = settings.floor_plan
+        return (plan.width_m, plan.depth_m, places) if self.run.record.emulated else None
+
     @property
     def place(self) -> str:
         """Such as "location 3, lte"."""
@@ -93,7 +107,7 @@ class Sample:
 
 
 def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
-    """In the order of first appearance."""
+    """The items that share each key, in the order of first appearance."""
     groups: dict[_Key, list[_Item]] = {}
     for item in items:
         groups.setdefault(key(item), []).append(item)
@@ -109,7 +123,7 @@ def values_of(samples: Iterable[Sample], column: str) -> list[float]:
 
 
 def one_per_point(samples: Iterable[Sample]) -> list[Sample]:
-    """For a figure that every row of a point repeats, and that counts once."""
+    """One row of each point, for a figure that every row of a point repeats."""
     return list({id(sample.entry): sample for sample in samples}.values())
 
 

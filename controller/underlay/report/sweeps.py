@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from underlay.intervals import Estimate, mean_of
-from underlay.report.canvas import COLOURS, Plot
+from underlay.report.canvas import Plot
 from underlay.report.factors import Factor, factors_of, split
 from underlay.report.metrics import Metric
 from underlay.report.runs import Sample, grouped
@@ -20,11 +20,21 @@ _LEAST_SPANS = {"dB": 6, "dBm": 6, "%": 5}
 
 @dataclass(frozen=True)
 class Layout:
-    """What goes along the x axis (None: the location), and what tells the series apart."""
+    """What goes along the x axis of a plot, and what tells its series apart. `layouts_for` gives it."""
 
     x: Factor | None
     series: tuple[Factor, ...]
     pooled: tuple[Factor, ...] = ()
+
+    @property
+    def by_location(self) -> bool:
+        """Whether the locations lie along x."""
+        return self.x is None
+
+    @property
+    def is_scale(self) -> bool:
+        """Whether a quantity lies along x."""
+        return bool(self.x and self.x.is_scale)
 
     @classmethod
     def along(cls, x: Factor | None, factors: Sequence[Factor], samples: Sequence[Sample]) -> "Layout":
@@ -32,7 +42,7 @@ class Layout:
         series: list[Factor] = []
         others = [factor for factor in factors if factor != x]
         for factor in others:
-            if len(split(samples, [*series, factor])) <= len(COLOURS):
+            if len(split(samples, [*series, factor])) <= len(Plot.COLOURS):
                 series.append(factor)
         return cls(x, tuple(series), tuple(factor for factor in others if factor not in series))
 
@@ -41,6 +51,7 @@ class Layout:
 
 
 def layouts_for(samples: Sequence[Sample]) -> list[Layout]:
+    """The one or two ways in which to plot these rows, by what was varied between them."""
     factors = factors_of(samples)
     of_each_run = grouped(samples, lambda sample: sample.run).values()
     common = [factor for factor in factors if all(factor.applies_to(own[0]) for own in of_each_run)]
@@ -113,7 +124,7 @@ def _mark(metric: Metric, samples: Sequence[Sample]) -> Estimate | None:
 
 def _draw_means(plot: Plot, metric: Metric, samples: Sequence[Sample], layout: Layout) -> str:
     """Returns what the caption must say."""
-    joined = bool(layout.x and layout.x.is_scale)
+    joined = layout.is_scale
     places = _place_levels(plot, samples, layout.x) if layout.x else _place_locations(plot, samples)
     groups, sizes, trials = split(samples, layout.series), set(), set()
     for index, (label, group) in enumerate(groups.items()):
@@ -128,7 +139,7 @@ def _draw_means(plot: Plot, metric: Metric, samples: Sequence[Sample], layout: L
     if metric.baseline:
         _draw_baseline(plot, metric.baseline, samples, places)
     if metric.trials:
-        return f"{_range(trials)} {metric.trials.thing}s a mark, with 95 % intervals."
+        return f"{_range(trials)} {metric.trials[1]}s a mark, with 95 % intervals."
     if max(sizes) == 1:
         return "Each mark is one measurement."
     if max(sizes) == 2:
@@ -142,7 +153,7 @@ def _draw_baseline(
     """At each place, since what is swept may change the control too."""
     cells = _cells(metric, samples, places)
     if means := {x: mean.value for x, cell in cells.items() if (mean := metric.estimate(cell))}:
-        plot.reference_curve(metric.name, means)
+        plot._reference_curve(metric.name, means)
 
 
 def _range(counts: set[int]) -> str:
@@ -157,7 +168,9 @@ def _draw_distribution(plot: Plot, metric: Metric, samples: Sequence[Sample], la
             dashes = ("-", "--", "-.", ":")[index % 4]
             plot.key(
                 label,
-                *plot.axes.plot(100 * shares, np.quantile(values, shares), color=COLOURS[index], ls=dashes),
+                *plot.axes.plot(
+                    100 * shares, np.quantile(values, shares), color=Plot.COLOURS[index], ls=dashes
+                ),
             )
     basis = f", and {metric.count(samples):,} sent" if metric.trials else ""
     return f"Over {counted(len(metric.known(samples)), 'point')}{basis}."
@@ -170,7 +183,7 @@ def metric_plot(
     layout = layout.of_points() if metric.of_point else layout
     plot = Plot(metric.heading or metric.name, "", metric.title, "")
     places = len(layout.x.levels) if layout.x else len({sample.entry.location for sample in samples})
-    crowded = places > _MOST_PLACES and not (layout.x and layout.x.is_scale)
+    crowded = places > _MOST_PLACES and not layout.is_scale
     basis = (_draw_distribution if crowded else _draw_means)(plot, metric, samples, layout)
     plot.caption = f"{metric.meaning} {basis}".strip()
     if crowded and metric.baseline and (control := metric.baseline.estimate(samples)):
@@ -190,7 +203,7 @@ def metric_plot(
 def _fit_axis(plot: Plot, metric: Metric, values: Sequence[float]) -> None:
     least_span = _LEAST_SPANS.get(metric.unit, 0)
     if not metric.trials:
-        plot.cut_intervals(max(max(values) - min(values), least_span))
+        plot._cut_intervals(max(max(values) - min(values), least_span))
     if least_span:
         plot.span_at_least(least_span, 100 if metric.trials else math.inf)
     elif min(values) >= 0 and (metric.decimals is not None or min(values) < max(values) / 2):

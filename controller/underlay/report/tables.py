@@ -1,7 +1,7 @@
 """The cells of the tables that the page and the terminal both show."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -54,7 +54,7 @@ class Line:
         """How many trials a share rests on, and how many rows the mean leaves out."""
         metric = self.metric
         count = metric.count(self.samples)
-        trials = counted(count, metric.trials.thing) if metric.trials and count else ""
+        trials = counted(count, metric.trials[1]) if metric.trials and count else ""
         return "; ".join(filter(None, [trials, metric.left_out(self.samples)]))
 
 
@@ -81,9 +81,11 @@ class SettingsTable:
     settings: Mapping[str, Sequence[Sample]]
     metrics: Sequence[Metric]
     text_titles: Sequence[str]
+    texts_of: Callable[[Sequence[Sample]], Mapping[str, str]]
 
     def texts(self, samples: Sequence[Sample]) -> list[str]:
-        return [text_of(column, samples) for column in self.text_titles]
+        texts = self.texts_of(samples)
+        return [texts.get(title, "–") for title in self.text_titles]
 
     def rows(self, most: int = MOST_ROWS) -> list[SettingRow]:
         return [

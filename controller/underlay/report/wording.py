@@ -19,7 +19,7 @@ _LONGEST_TEXT = 40
 
 
 def number(value: float | None, decimals: int | None = 1, signed: bool = False) -> str:
-    """With a real minus sign, and none on a zero. Without `decimals`, to at least four digits."""
+    """As text, with a real minus sign, and none on a zero. Without `decimals`, to four digits."""
     if value is None:
         return "–"
     if decimals is None and not 1e3 <= abs(value) < 1e12:
@@ -29,15 +29,17 @@ def number(value: float | None, decimals: int | None = 1, signed: bool = False) 
 
 
 def counted(count: int, thing: str) -> str:
+    """Such as "1 point" or "1,200 points"."""
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def capitalised(text: str) -> str:
+    """With a capital first letter, and the rest as it is."""
     return text[:1].upper() + text[1:]
 
 
 def shortened(text: str, longest: int = _LONGEST_TEXT) -> str:
-    """On one line. The middle goes, since names often differ at their ends."""
+    """The text on one line, at most that long. The middle goes, since names often differ at their ends."""
     text = printable(text)
     return text if len(text) <= longest else f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
 
@@ -63,12 +65,14 @@ class Vocabulary:
     """A procedure's own words for its settings. Other keys are named after their last part."""
 
     names: Mapping[str, str] = field(default_factory=dict)
+    """What to call each key."""
     labels: Mapping[tuple[str, object], str] = field(default_factory=dict)
-    """By key and value."""
+    """What to call a value, by key and value."""
     methods: tuple[str, ...] = ()
     """Keys that share their values, so that a value needs the key's name beside it."""
 
     def name(self, key: str) -> str:
+        """What the key is called."""
         last = key.rpartition(".")[2]
         words = (last.rpartition("_")[0] if unit_of(key) else last).replace("_", " ")
         return self.names.get(key) or _NAMES.get(key) or shortened(words)

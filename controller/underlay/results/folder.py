@@ -35,7 +35,7 @@ def _lock(path: Path) -> int:
     return descriptor
 
 
-def _without_detail(entry: Entry) -> Entry:
+def without_detail(entry: Entry) -> Entry:
     """A long run keeps only its rows in memory."""
     return entry.model_copy(update={"detail": {}})
 
@@ -70,7 +70,7 @@ class ResultsFolder:
         record = read_record(path)
         descriptor = _lock(path)
         try:
-            entries, whole_bytes = read_journal(path, PlainEntry, _without_detail)
+            entries, whole_bytes = read_journal(path, PlainEntry, without_detail)
             folder = cls(path, descriptor, record, entries)
             with folder._writing(), (path / JOURNAL).open("ab") as journal:
                 journal.truncate(whole_bytes)
@@ -92,7 +92,7 @@ class ResultsFolder:
                 capture.write(self.path / CAPTURES)
             _write(self.path / JOURNAL, "a", entry.model_dump_json() + "\n")
             is_new = entry.point not in self.entries
-            self.entries[entry.point] = _without_detail(entry)
+            self.entries[entry.point] = without_detail(entry)
             if is_new and set(header_of(self.record, [entry])) <= set(self._header):
                 _write(self.path / TABLE, "a", csv_text([entry], self._header, with_header=False))
             else:

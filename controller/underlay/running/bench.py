@@ -23,6 +23,8 @@ from underlay.emulation import AirControl, AirError, embedded_testbed
 from underlay.errors import ProcedureError, RunError
 from underlay.nodes.fleet import NodeError
 from underlay.nodes.lease import HEARTBEAT_S, Claim, TestbedBusyError
+from underlay.plan.console import Console
+from underlay.results.model import Entry
 from underlay.running.engine import Engine
 from underlay.running.news import News, Outbox, Outcome
 from underlay.running.session import Session
@@ -55,6 +57,8 @@ class BenchOrder:
     testbed_source: str
     data_files: dict[Path, dict[str, bytes]] = field(default_factory=dict)
     """For a bench on another machine: for each path in the settings, its files' contents by name."""
+    console: Console | None = None
+    """Only for a bench in the command's own process."""
 
     @classmethod
     def of(cls, job: Job, claim: Claim) -> Self:
@@ -119,26 +123,30 @@ class Bench:
         self._emulated = self._connect(self._claim).emulated
         return self._emulated
 
-    def measure(self, point: SweepPoint) -> Outcome:
+    def measure(self, point: SweepPoint, earlier: Entry | None = None) -> Outcome:
         """A point that cannot be measured comes back with its cause. Only losing the testbed raises."""
         point = replace(point, settings=with_paths(point.settings, lambda path: self._copies.get(path, path)))
         cast = Cast.at(point.location, point.roles, self._order.testbed, self._order.testbed_source)
-        tally, failure, can_retry = Tally(point, self._emulated), "", True
+        tally, failure, can_retry = Tally(point, self._emulated, earlier), "", True
         for tries_left in range(point.settings.measure.retries, -1, -1):
             tally.start_again()
             try:
                 session = self._session or self._reconnect(point.settings.measure.agent_wait_s)
-                self._engine = Engine(session, self._air, tally, cast, self._outbox, self._ask)
+                self._engine = Engine(
+                    session, self._air, tally, cast, self._outbox, self._ask, self._order.console
+                )
                 self._engine.measure()
             except TestbedBusyError:
                 raise
             except (RunError, AirError, ValueError) as error:
                 status = error.status if isinstance(error, NodeError) else None
-                if status in _AGENT_LOST and self._disconnect() and tries_left:
+                is_invalid, engine = status == grpc.StatusCode.ABORTED, self._engine
+                goes_on = is_invalid and engine and engine.has_progressed and not engine.stopping
+                if (goes_on or (status in _AGENT_LOST and self._disconnect())) and tries_left:
                     tally.retries.append(str(error))
                     continue
                 # In virtual time, the same seed brings the same fault.
-                recurs = status == grpc.StatusCode.ABORTED and cast.in_virtual_time
+                recurs = is_invalid and cast.in_virtual_time
                 failure = str(error)
                 can_retry = not (
                     recurs or status in _REFUSED or isinstance(error, ProcedureError | ValueError)

@@ -15,6 +15,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from underlay.config.sweep import SweepPoint
 from underlay.errors import RunError, UnderlayError
 from underlay.garbage import collect_less_often
+from underlay.results.model import Entry
 from underlay.running.bench import LEASE_EXPIRY_S, Bench, BenchOrder
 from underlay.running.heartbeat import heartbeat
 from underlay.running.news import News, Outcome
@@ -44,8 +45,8 @@ class BenchActor:
         self._bench = Bench(order)
         return self._bench.open()
 
-    def measure(self, point: SweepPoint) -> Outcome | None:
-        return self._bench.measure(point) if self._bench else None
+    def measure(self, point: SweepPoint, earlier: Entry | None) -> Outcome | None:
+        return self._bench.measure(point, earlier) if self._bench else None
 
     def pulse(self) -> News:
         return self._bench.pulse() if self._bench else News()
@@ -126,7 +127,10 @@ class Dispatcher:
 
     def _assign(self, worker: _Worker, sweep: Sweep) -> None:
         point = sweep.next_point()
-        worker.point, worker.awaited = point, worker.actor.measure.remote(point)
+        worker.point, worker.awaited = (
+            point,
+            worker.actor.measure.remote(point, sweep.checkpoints.get(point.index)),
+        )
 
     def _attend(self, sweep: Sweep) -> None:
         while not self._news.empty():
@@ -181,7 +185,8 @@ class Dispatcher:
         elif sweep.deaths[key] < _MOST_DEATHS:
             sweep.waiting.appendleft(point)
         else:
-            yield Tally(point, bool(sweep.emulated)).outcome(News(), f"its actor died {_MOST_DEATHS} times")
+            tally = Tally(point, bool(sweep.emulated), sweep.checkpoints.get(point.index))
+            yield tally.outcome(News(), f"its actor died {_MOST_DEATHS} times")
 
     def _beat(self) -> None:
         with self._pulsing:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -14,6 +14,7 @@ from underlay.emulation import AirControl
 from underlay.errors import ProcedureError
 from underlay.nodes.fleet import NodeError
 from underlay.plan.checks import check_round, sample_rates_hz
+from underlay.plan.console import Console
 from underlay.plan.point import SHORTEST_GUARD_NS, Point
 from underlay.plan.round import Round, Upkeep
 from underlay.plan.supervised import SupervisedProcedure
@@ -53,8 +54,11 @@ class Engine:
         cast: Cast,
         outbox: Outbox,
         ask: Callable[[str], None],
+        console: Console | None,
     ) -> None:
-        self.stopping = False
+        self.stopping, self.console, self.progress = False, console, copy.deepcopy(tally.progress)
+        self.has_progressed = False
+        """Whether the round in hand has given progress to a checkpoint, and so cannot be repeated."""
         self.is_listening = False
         """Whether the round in hand has a `while_running`, through which it can end early."""
         self._session, self._air, self._tally, self._cast = session, air, tally, cast
@@ -73,12 +77,14 @@ class Engine:
         guard_ns = max(SHORTEST_GUARD_NS, *gaps_ns) + _GUARDS_PER_UNCERTAINTY * session.clock_uncertainty_ns
         point = Point(swept, self._cast, on_grid(guard_ns) / NS_PER_S, self._tally.emulated, self)
         self._procedure = SupervisedProcedure(settings, point, partial(self._log, settings.procedure))
-        for request in self._procedure.requests():
-            if isinstance(request, Upkeep):
-                self._standing.append(standing := _Standing(request))
-                self._retrying(partial(self._keep_up, standing, counted=True))
-            else:
-                self._measure_round(request)
+        with closing(self._procedure.requests()) as requests:
+            for request in requests:
+                self.has_progressed = False
+                if isinstance(request, Upkeep):
+                    self._standing.append(standing := _Standing(request))
+                    self._retrying(partial(self._keep_up, standing, counted=True))
+                else:
+                    self._measure_round(request)
         try:
             self._tally.rows = rows_from(self._procedure.returned, swept.swept)
             self._tally.detail = storable(point.detail)
@@ -90,8 +96,10 @@ class Engine:
     def publish(self, figures: Mapping[str, Any]) -> None:
         self._outbox.publish(storable(figures))
 
-    def checkpoint(self, rows: object) -> None:
+    def checkpoint(self, rows: object, progress: Mapping[str, Any] | None) -> None:
         self._tally.rows = rows_from(rows, self._tally.point.swept)
+        if progress is not None:
+            self._tally.progress, self.has_progressed = storable(progress), True
         self._outbox.checkpoint(self._tally.entry("the point did not finish; these are its figures so far"))
 
     def move_antenna(self, role: str, antenna: int, distance_m: float) -> None:
@@ -129,6 +137,8 @@ class Engine:
                 # The radio may have been opened anew, with another tuning and another time.
                 self._session.forget_tunings()
                 self._session.forget_alignment()
+                if self.has_progressed:
+                    raise
                 if tried == retries:
                     raise NodeError(error.node, error.status, f"{error.cause} ({tried + 1} tries)") from None
                 self._tally.retries.append(str(error))

@@ -52,7 +52,8 @@ def run_in_process(sweep: Sweep) -> Generator[Outcome, None, None]:
         sweep.emulated = awaited(_in_background(bench.open))
         while sweep.waiting:
             sweep.operator.check()
-            measuring = _in_background(partial(bench.measure, sweep.next_point()))
+            point = sweep.next_point()
+            measuring = _in_background(partial(bench.measure, point, sweep.checkpoints.get(point.index)))
             try:
                 yield awaited(measuring)
             except InterruptedRunError:

@@ -11,12 +11,13 @@ import socket
 from collections import deque
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from underlay.config.cast import Cast
 from underlay.config.document import Document
 from underlay.config.hooks import call_hook
 from underlay.config.job import Job, job_from
@@ -27,10 +28,12 @@ from underlay.config.testbed import Testbed
 from underlay.config.validation import validate
 from underlay.errors import InputError, RunError, UnderlayError
 from underlay.nodes.lease import Claim
-from underlay.results.folder import ResultsFolder
+from underlay.plan.console import Console
+from underlay.results.folder import ResultsFolder, without_detail
 from underlay.results.loading import load
 from underlay.results.model import Entry, Figure, RunRecord
-from underlay.results.reading import RECORD
+from underlay.results.reading import RECORD, read_journal
+from underlay.results.rows import OWN_COLUMNS
 from underlay.running.bench import BenchOrder
 from underlay.running.in_process import run_in_process
 from underlay.running.interrupts import InterruptedRunError
@@ -55,6 +58,7 @@ class RunOptions:
     runner: Runner | None = None
     """One that several runs share. By default each has its own."""
     in_process: bool = False
+    console: Console | None = None
 
     def __post_init__(self) -> None:
         if self.in_process and self.ray_address:
@@ -109,6 +113,11 @@ def resume_run(path: Path, options: RunOptions, observer: Observer) -> ResultsFo
     """Measure the points that are missing or failed, with the settings that the folder holds."""
     with ResultsFolder.reopen(path) as folder:
         record, source = folder.record, str(path / RECORD)
+        if record.command[1:2] == ["link"]:
+            if close_link(folder):
+                observer.say("A live link is not measured again. Its figures are kept as they were.")
+                return folder
+            observer.say("The link has no result, so it is measured as by `underlay run`, with no ports.")
         testbed = validate(Testbed, Document(source, record.testbed)) if record.testbed else None
         paths = {Path(each).name: Path(each) for each in record.plugin_paths}
         job = job_from(Document(source, record.experiment), path, testbed, source, paths)
@@ -116,6 +125,31 @@ def resume_run(path: Path, options: RunOptions, observer: Observer) -> ResultsFo
         with _runner(job, options) as runner:
             _finish(_Run(job, folder, options, observer, runner), is_new=False)
     return folder
+
+
+def _checkpoints(folder: ResultsFolder) -> list[Entry]:
+    """The points that were cut short after they had given figures, by anything but a fault of their own."""
+    entries = read_journal(
+        folder.path, trim=lambda entry: entry if entry.status == "failed" else without_detail(entry)
+    )[0]
+    return [
+        entry
+        for entry in entries.values()
+        if entry.status == "failed" and entry.can_retry and entry.rows[0].keys() - {*OWN_COLUMNS, "note"}
+    ]
+
+
+def close_link(folder: ResultsFolder) -> bool:
+    """Make the last checkpoint of `underlay link` its result. Returns whether the link has any figures.
+
+    Its traffic was live, so measuring it again could only put other figures in their place.
+    """
+    for entry in _checkpoints(folder):
+        rows = [row | {"status": "ok", "note": f"the link ended early: {row['note']}"} for row in entry.rows]
+        folder.add(entry.model_copy(update={"status": "ok", "rows": rows}))
+    if has_figures := any(entry.status == "ok" for entry in folder.entries.values()):
+        folder.save(ended="done", cause="")
+    return has_figures
 
 
 def _note_the_code(folder: ResultsFolder, job: Job, observer: Observer) -> None:
@@ -142,11 +176,14 @@ class _Run:
     runner: Runner
     opened: bool = False
     finished: set[int] = field(default_factory=set)
+    checkpoints: dict[int, Entry] = field(default_factory=dict)
 
     def measure(self, points: list[SweepPoint]) -> None:
         if not self.job.testbed:
             compile_if_new()
-        order = BenchOrder.of(self.job, claim_for(self.job, self.options))
+        order = replace(
+            BenchOrder.of(self.job, claim_for(self.job, self.options)), console=self.options.console
+        )
         if self.options.ray_address and not self.job.testbed:
             paths = {path for point in points for path in paths_in(point.settings)}
             order.data_files.update(
@@ -156,9 +193,10 @@ class _Run:
                     if (files := with_companions(path))
                 }
             )
-        sweep = Sweep(
-            order, deque(points), Operator(self.observer.say, self.runner.interrupts.check), self._hear
-        )
+        for entry in _checkpoints(self.folder):
+            self._go_on_from(entry)
+        operator = Operator(self.observer.say, self.runner.interrupts.check)
+        sweep = Sweep(order, deque(points), operator, self._hear, self.checkpoints)
         outcomes = run_in_process(sweep) if self.options.in_process else self.runner.dispatcher().run(sweep)
         try:
             with closing(outcomes):
@@ -201,6 +239,12 @@ class _Run:
         # A heartbeat can come in after the point's own outcome.
         if news.checkpoint and news.checkpoint.point not in self.finished:
             self.folder.add(news.checkpoint)
+            self._go_on_from(news.checkpoint)
+
+    def _go_on_from(self, checkpoint: Entry) -> None:
+        # In virtual time a fresh start measures the same again, and gives the results of an unbroken run.
+        if checkpoint.detail and not Cast({}, {}, self.job.testbed).in_virtual_time:
+            self.checkpoints[checkpoint.point] = checkpoint
 
 
 def _log_entry(entry: Entry) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from underlay.config.sweep import SweepPoint
+from underlay.results.model import Entry
 from underlay.running.bench import BenchOrder
 from underlay.running.news import News
 from underlay.running.operator import Operator
@@ -17,6 +18,8 @@ class Sweep:
     operator: Operator
     hear: Callable[[News], None]
     """Takes a bench's news, in the command's main thread."""
+    checkpoints: dict[int, Entry]
+    """The checkpoint that each unfinished point goes on from, by its number."""
     emulated: bool | None = None
     """Known once a testbed is open."""
     location: int | None = None

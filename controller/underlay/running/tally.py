@@ -16,12 +16,17 @@ from underlay.running.news import News, Outcome
 
 
 class Tally:
-    def __init__(self, point: SweepPoint, emulated: bool) -> None:
+    def __init__(self, point: SweepPoint, emulated: bool, earlier: Entry | None = None) -> None:
+        """`earlier` is a checkpoint to go on from."""
         self.point, self.emulated = point, emulated
         self.retries: list[str] = []
         self.plugins: dict[str, str] = {}
-        self.rows: list[dict[str, Any]] = []
+        self.rows: list[dict[str, Any]] = [
+            {column: cell for column, cell in row.items() if column not in OWN_COLUMNS}
+            for row in (earlier.rows if earlier else ())
+        ]
         """What the procedure returned, or else its last checkpoint."""
+        self.progress: dict[str, Any] = earlier.detail if earlier else {}
         self._began_s = time.monotonic()
         self.start_again()
 
@@ -60,7 +65,7 @@ class Tally:
             swept=point.swept,
             status=status,
             rows=[row | {"note": failure or row.get("note") or ""} for row in rows],
-            detail={} if failure else self.detail,
+            detail=self.progress if failure else self.detail,
             captures=[capture.name for capture in self.captures],
             retries=self.retries,
             can_retry=can_retry,

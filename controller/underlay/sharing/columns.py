@@ -9,6 +9,8 @@ from underlay.procedures import Column, Entry
 Rounded = Annotated[float, AfterValidator(lambda value: round(value, 4) + 0.0)]
 Access = Literal["planned", "sensing", "informed"]
 Harm = Literal["yes", "no", "unsure", "untested"]
+LEAST_FOUND_SHARE = 0.9
+"""Of a row's frames, under which the figures that follow from its EVM are left out."""
 
 
 class Stored(BaseModel):

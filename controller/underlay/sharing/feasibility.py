@@ -1,14 +1,14 @@
-"""What makes `sharing` impossible on a testbed. A fault is a key, and its cause with the remedy."""
+"""What makes sharing impossible on a testbed. A fault is a key, and its cause with the remedy."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from underlay.procedures import Cast
 from underlay.sharing.calibration import senders_of
-from underlay.sharing.network import directions
+from underlay.sharing.common_settings import CommonSettings, is_primary
+from underlay.sharing.network import Flow, directions
 from underlay.sharing.orders import frames_in_burst
 from underlay.sharing.primary_faults import adapter_faults, on_air_faults, recording_faults, traffic_faults
-from underlay.sharing.settings import RECORDING, SharingSettings, is_primary
-from underlay_proto.agent_settings import calibrates_internally
+from underlay.sharing.settings import RECORDING, SharingSettings
 from underlay_proto.limits import MAX_ROUND_SAMPLES
 
 Fault = tuple[str, str]
@@ -23,10 +23,12 @@ def faults(settings: SharingSettings, cast: Cast) -> Iterator[Fault]:
             yield "primary.nodes", f"{cause}, or set primary.nodes to {settings.primary.roles.index(role)}"
         else:
             yield f"{network}.{'antennas' if 'has only' in cause else 'links'}", cause
-    yield from _calibration_faults(settings, cast)
+    yield from calibration_faults(settings, cast, senders_of(settings) if settings.calibrates else ())
     yield from traffic_faults(settings, cast)
     yield from on_air_faults(settings, cast)
     yield from adapter_faults(settings, cast)
+    if fault := cast.burst_fault(settings.measure.burst_s):
+        yield "measure.burst_s", fault
     yield from radio_faults(settings, cast)
 
 
@@ -47,27 +49,24 @@ def _burst_faults(settings: SharingSettings) -> Iterator[Fault]:
         )
 
 
-def _calibration_faults(settings: SharingSettings, cast: Cast) -> Iterator[Fault]:
-    if settings.calibrates and settings.secondary.calibration == "internal":
-        for flow in senders_of(settings):
-            if not calibrates_internally(cast.radio(flow.sender)):
-                cause = f"the channels of {cast.nodes[flow.sender]} in {cast.source} cannot hear each other"
-                yield "secondary.calibration", f"{cause}; choose peer, or leave it out"
+def calibration_faults(settings: CommonSettings, cast: Cast, flows: Iterable[Flow]) -> Iterator[Fault]:
+    for flow in flows if settings.secondary.calibration == "internal" else ():
+        if not cast.calibrates_internally(flow.sender):
+            cause = f"the channels of {cast.nodes[flow.sender]} in {cast.source} cannot hear each other"
+            yield "secondary.calibration", f"{cause}; choose peer, or leave it out"
 
 
-def _sent_width_hz(settings: SharingSettings) -> float:
+def _sent_width_hz(settings: CommonSettings) -> float:
     """A recording may hold anything anywhere in its band."""
     signal = settings.primary.signal
     return signal.sample_rate_hz if settings.primary.waveform == RECORDING else signal.bandwidth_hz
 
 
-def radio_faults(settings: SharingSettings, cast: Cast) -> Iterator[Fault]:
-    """Of the sample rates, the burst's length, the band and the powers."""
+def radio_faults(settings: CommonSettings, cast: Cast) -> Iterator[Fault]:
+    """Of the sample rates, the band and the powers."""
     secondary = settings.secondary
     if fault := cast.rate_fault(settings.sample_rates_hz):
         yield "", fault
-    if fault := cast.burst_fault(settings.measure.burst_s):
-        yield "measure.burst_s", fault
     # For the `implicit` baseline, a primary node sounds the secondary's whole band.
     sounded_hz = secondary.sample_rate_hz if secondary.precoder == "implicit" else 0
     for role in settings.antennas:

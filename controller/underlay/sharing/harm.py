@@ -5,17 +5,16 @@ from collections.abc import Iterator, Mapping
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
-from underlay.intervals import fall_of, share_of
+from underlay.reporting import Estimate, percent_of
 from underlay.sharing.columns import Harm
 
 TOLERATED_EXCESS_DB = 3.0
-TOLERATED_PDR_FALL = 0.01
+TOLERATED_PDR_FALL_POINTS = 1.01  # one point, and what rounding adds to shares that are stored
 TOLERATED_THROUGHPUT_FALL = 0.05
 # Fading and the leak's shape decide what an INR costs in EVM, so the EVM tells the INR only this roughly.
 _EVM_DOUBT_DB = 6.0
 _Z = NormalDist().inv_cdf(0.975)
-# Shares are stored to four decimals.
-_ROUNDING = 1e-4
+OWN_TROUBLE = ", which may be because "
 _WITHIN_TOLERANCE = f"the INR kept to the limit, within {TOLERATED_EXCESS_DB:g} dB"
 
 
@@ -25,12 +24,23 @@ class Verdict(NamedTuple):
     """A clause that can follow "because"."""
 
 
-def judge(figures: Mapping[str, Any], leak_limit_db: float, secondary_sent: bool) -> Verdict:
-    """From a row's `primary_*` columns, any of which may be missing. The gravest finding decides."""
+def judge(
+    figures: Mapping[str, Any], leak_limit_db: float, secondary_sent: bool, own_trouble: str = ""
+) -> Verdict:
+    """From a row's `primary_*` columns, any of which may be missing. The gravest finding decides.
+
+    `own_trouble` is a clause that gives another cause than the secondary for a loss of EVM or of packets.
+    """
     if not secondary_sent:
         return Verdict("untested", "the secondary sent nothing while sharing")
     known = {column: value for column, value in figures.items() if value is not None}
-    findings = [*_by_interference(known, leak_limit_db), *_by_packets(known), *_by_throughput(known)]
+    if own_trouble:
+        known.pop("primary_evm_loss_db", None)
+    findings = [
+        *_by_interference(known, leak_limit_db),
+        *_by_packets(known, own_trouble),
+        *_by_throughput(known),
+    ]
     if not findings:
         return Verdict("no", f"{_WITHIN_TOLERANCE}, and the primary lost nothing beyond chance")
     return min(findings, key=lambda finding: finding.harm != "yes")
@@ -42,23 +52,39 @@ def _by_interference(figures: Mapping[str, Any], limit_db: float) -> Iterator[Ve
         yield Verdict("unsure", "the INR at the primary was not measured")
     elif inr_db > highest_db:
         yield Verdict("yes", f"the INR was {inr_db - limit_db:.0f} dB over the limit")
-    # The INR is measured in a round of its own, and misses what changes after it.
+    # The INR is measured only at some times, and misses what happens between them.
     loss_db = figures.get("primary_evm_loss_db", 0)
     if loss_db > 10 * math.log10(1 + 10 ** ((highest_db + _EVM_DOUBT_DB) / 10)):
         yield Verdict("yes", f"the primary lost {loss_db:.0f} dB of EVM, more than the limit can explain")
 
 
-def _by_packets(figures: Mapping[str, Any]) -> Iterator[Verdict]:
+def pdr_fall(delivered_alone: float, sent_alone: int, delivered: float, sent: int) -> Estimate:
+    """In points, with Newcombe's interval for two independent shares."""
+    before, after = percent_of([delivered_alone], [sent_alone]), percent_of([delivered], [sent])
+    fall = before.value - after.value
+    return Estimate(
+        fall,
+        fall - math.hypot(before.value - before.low, after.high - after.value),
+        fall + math.hypot(before.high - before.value, after.value - after.low),
+    )
+
+
+def _by_packets(figures: Mapping[str, Any], own_trouble: str) -> Iterator[Verdict]:
     pdr, alone, sent = (figures.get(f"primary_{name}") for name in ("pdr", "pdr_alone", "packets"))
     if pdr is None or alone is None or not sent:
         yield Verdict("unsure", f"{_WITHIN_TOLERANCE}, but the primary's packets were not counted")
         return
     sent_alone = figures.get("primary_packets_alone") or sent
-    fall = fall_of(share_of(alone * sent_alone, sent_alone), share_of(pdr * sent, sent))
+    fall = pdr_fall(alone * sent_alone, sent_alone, pdr * sent, sent)
     if not alone:
         yield Verdict("unsure", "the primary delivered nothing even alone")
-    elif fall.value > TOLERATED_PDR_FALL + _ROUNDING:
-        yield _fell(f"the primary's PDR fell by {100 * fall.value:.0f} points", fall.low > 0)
+    elif fall.value > TOLERATED_PDR_FALL_POINTS:
+        fell = f"the primary's PDR fell by {fall.value:.0f} points"
+        yield (
+            Verdict("unsure", f"{fell}{OWN_TROUBLE}{own_trouble}")
+            if own_trouble
+            else _fell(fell, fall.low > 0)
+        )
 
 
 def _by_throughput(figures: Mapping[str, Any]) -> Iterator[Verdict]:

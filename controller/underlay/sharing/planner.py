@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from underlay.procedures import ChannelHandle, Point, PowerHandle, ReceiveHandle, Round, SendHandle
 from underlay.sharing.network import Direction, Flow
@@ -11,8 +11,7 @@ from underlay.sharing.players import player_for
 from underlay.sharing.rounds import LeakRound, TrafficRound
 from underlay.sharing.settings import SharingSettings
 from underlay.sharing.timing import add
-from underlay_proto.agent.v1.steps_pb2 import SendFrames
-from underlay_proto.clock import on_grid, samples_in, span_of, to_ns
+from underlay_proto.clock import NS_PER_S, on_grid, samples_in, span_of, to_ns
 from underlay_proto.limits import MAX_BEAM_TAIL_SAMPLES
 
 # A difference of two powers, each of N samples, has a deviation of √(2/N): here 7.6 dB under the
@@ -60,10 +59,9 @@ class Planner:
         sending, heard = [], []
         # The uniform leak stands far above the noise, and needs less averaging.
         for label, window_ns in (("precoded", long_ns), ("uniform", on_grid(long_ns // 4))):
-            order = self._unbroken_frames(direction, flow, window_ns + 2 * guard_ns)
-            if label == "uniform":
-                order = SendFrames(precoder="uniform", traffic=order.traffic)
-            sending.append(step := self._send(planned, flow, label, at_ns, power_dbm, order))
+            frames = self._unbroken_frames(direction, flow, window_ns + 2 * guard_ns)
+            frames |= {"precoder": "uniform"} if label == "uniform" else {}
+            sending.append(step := self.orders.send(planned, flow, at_ns, power_dbm, label=label, **frames))
             heard.append(measure(label, at_ns + guard_ns + self._span_ns(MAX_BEAM_TAIL_SAMPLES), window_ns))
             at_ns += step.step.duration_ns + 2 * guard_ns
         noise = measure("noise", at_ns, long_ns)
@@ -73,10 +71,9 @@ class Planner:
         """The sender overhears the primary, and says by how much it would back off. It sends nothing."""
         planned = self._round("forecast", direction)
         at_ns = self._overhear(planned, direction, [flow]).ready_ns
-        order = self._unbroken_frames(direction, flow, duration_ns=0)
-        order.forecast_only = True
-        self.orders.add_leak_budget(order, flow, senders=1)
-        return planned, self._send(planned, flow, "forecast", at_ns, self._secondary.max_power_dbm, order)
+        frames = self._unbroken_frames(direction, flow, duration_ns=0)
+        frames |= {"label": "forecast", "power_control": True, "forecast_only": True}
+        return planned, self.orders.send(planned, flow, at_ns, self._secondary.max_power_dbm, **frames)
 
     def primary_alone(self, direction: Direction, repeat: int) -> TrafficRound | None:
         """The first of these also shows the secondary's receivers the interference, and their noise.
@@ -112,9 +109,7 @@ class Planner:
     def shared(self, direction: Direction, powers_dbm: dict[Flow, float], repeat: int) -> TrafficRound:
         """`powers_dbm` names the flows that send together. Under blind power control it gives their most."""
         planned = TrafficRound(self._round("shared", direction), direction, powers_dbm)
-        watches = self.settings.power_control == "blind" or (
-            self._secondary.guard and self.settings.primary.exists
-        )
+        watches = self.settings.power_control == "blind" or self.settings.guards
         overhearing = self._overhear(planned.round, direction, powers_dbm, repeat, watches)
         self.player.traffic(planned, overhearing.ready_ns, repeat)
         self._frames(planned, overhearing, repeat, is_shared=True)
@@ -157,16 +152,22 @@ class Planner:
             frames = frames_in_burst(self.settings, index, senders)
             lead = lead_samples(orders.frame_samples, index, senders)
             traffic = orders.traffic(flow, repeat, FRAME_GAP_SAMPLES, frames, lead)
-            order = orders.sending(flow, traffic)
-            orders.add_guard(order, power_dbm, senders)
-            if is_shared:
-                order.hold_beam = self._secondary.hold_null and self.settings.primary.exists
-                orders.add_leak_budget(order, flow, senders)
-            if overhearing.is_repeated:
-                order.overheard[:], order.overheard_again[:] = [_FIRST], [_AGAIN]
-            planned.sending[flow] = [
-                self._send(planned.round, flow, "frames", at_ns, power_dbm, order, self._burst_ns)
-            ]
+            sending = orders.send(
+                planned.round,
+                flow,
+                at_ns,
+                power_dbm,
+                senders,
+                guard=self.settings.guards,
+                power_control=is_shared and self.settings.power_control == "blind",
+                label="frames",
+                duration_s=self._burst_ns / NS_PER_S,
+                traffic=traffic,
+                hold_beam=is_shared and self._secondary.hold_null and self.settings.primary.exists,
+                overheard=[_FIRST] * overhearing.is_repeated,
+                overheard_again=[_AGAIN] * overhearing.is_repeated,
+            )
+            planned.sending[flow] = [sending]
             traffic.lead_samples += samples_in(self._guard_ns, self._secondary.sample_rate_hz)
             reception = orders.reception(traffic)
             reception.convergence = self.settings.measure.convergence and is_shared
@@ -175,29 +176,12 @@ class Planner:
                 planned.round, ReceiveHandle, flow.receiver, "frames", *around_ns, receive_frames=reception
             )
 
-    def _unbroken_frames(self, direction: Direction, flow: Flow, duration_ns: int) -> SendFrames:
-        """Precoded frames with no gaps, for longer than this."""
+    def _unbroken_frames(self, direction: Direction, flow: Flow, duration_ns: int) -> dict[str, Any]:
+        """The keywords of `Orders.send` for frames with no gaps, which last longer than this."""
         covered = samples_in(duration_ns, self._secondary.sample_rate_hz)
         frames = math.ceil(covered / self.orders.frame_samples) + 1
-        order = self.orders.sending(flow, self.orders.traffic(flow, repeat=0, gap=0, frames=frames))
-        if order.HasField("primary_antennas"):
-            order.primary_antennas = len(direction.primaries) * self.settings.primary.antennas
-        return order
-
-    def _send(
-        self,
-        planned: Round,
-        flow: Flow,
-        label: str,
-        at_ns: int,
-        power_dbm: float,
-        order: SendFrames,
-        duration_ns: int | None = None,
-    ) -> SendHandle:
-        """By default, the step is as long as its frames."""
-        samples = order.traffic.frames * order.traffic.period_samples + MAX_BEAM_TAIL_SAMPLES
-        times_ns = at_ns, duration_ns or self._span_ns(samples)
-        return add(planned, SendHandle, flow.sender, label, *times_ns, power_dbm=power_dbm, send_frames=order)
+        traffic = self.orders.traffic(flow, repeat=0, gap=0, frames=frames)
+        return {"traffic": traffic, "primaries": len(direction.primaries)}
 
     def _span_ns(self, secondary_samples: int) -> int:
         return span_of(secondary_samples, self._secondary.sample_rate_hz)

@@ -73,7 +73,7 @@ def _forecast(
         yield planned
         if planned.start_ns is not None:
             rounds.forecasts.append(forecast)
-            backoffs_db.append(forecast.message.frames_sent.backoff_db)
+            backoffs_db.append(forecast.backoff_db)
     return max(backoffs_db)
 
 

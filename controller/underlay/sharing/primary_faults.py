@@ -5,9 +5,9 @@ from functools import reduce
 
 from underlay import InputError
 from underlay.procedures import Cast
-from underlay.sharing.settings import RECORDING, SharingSettings, is_primary
-from underlay_emulator.traffic import SAMPLE_RATE_HZ as TRAFFIC_RATE_HZ
-from underlay_phy.wifi import frame_samples
+from underlay.sharing.common_settings import SOUNDING_PRECODERS, is_primary
+from underlay.sharing.settings import RECORDING, SharingSettings
+from underlay_phy import frame_samples
 from underlay_proto.limits import MAX_ROUND_SAMPLES
 
 _SENSING_NEEDS = {
@@ -18,7 +18,6 @@ _SENSING_NEEDS = {
     "secondary.both_directions": False,
     "secondary.hold_null": False,
 }
-_SOUNDING_PRECODERS = ("explicit", "implicit")
 _MARGINS_IN_A_BURST = 4
 
 
@@ -54,7 +53,7 @@ def on_air_faults(settings: SharingSettings, cast: Cast) -> Iterator[tuple[str, 
         yield "primary.nodes", f"only a radio can stand in for {why}; set this to 0"
     if settings.secondary.power_control is True:
         yield "secondary.power_control", f"{why} does not measure the leak; choose blind or false"
-    if settings.secondary.precoder in _SOUNDING_PRECODERS:
+    if settings.secondary.precoder in SOUNDING_PRECODERS:
         yield "secondary.precoder", f"{why} takes no part in soundings; use a blind one"
 
 
@@ -70,9 +69,9 @@ def traffic_faults(settings: SharingSettings, cast: Cast) -> Iterator[tuple[str,
     for key, needed in _SENSING_NEEDS.items():
         if reduce(getattr, key.split("."), settings) != needed:
             yield key, f"with primary.traffic this must be {str(needed).lower()}; change it, or remove that"
-    if settings.primary.signal.sample_rate_hz != TRAFFIC_RATE_HZ:
+    if settings.primary.signal.sample_rate_hz != 20e6:
         yield "primary.width_hz", "with primary.traffic the channel is 20 MHz wide; remove one of the two"
-    if secondary.precoder in _SOUNDING_PRECODERS:
+    if secondary.precoder in SOUNDING_PRECODERS:
         yield (
             "secondary.precoder",
             "a primary with random traffic takes no part in soundings; use a blind one",
@@ -118,7 +117,7 @@ def adapter_faults(settings: SharingSettings, cast: Cast) -> Iterator[tuple[str,
     if settings.power_control is True:
         remedy = "choose blind, or false with a secondary.max_power_dbm of your own"
         yield "secondary.power_control", f"{why}, which cannot measure the leak; {remedy}"
-    if settings.secondary.precoder in _SOUNDING_PRECODERS:
+    if settings.secondary.precoder in SOUNDING_PRECODERS:
         yield "secondary.precoder", f"{why}, which take no part in soundings; use a blind one"
     least_s = _MARGINS_IN_A_BURST * max(adapter.margin_s for adapter in found.values())
     if settings.measure.burst_s < least_s:

@@ -10,12 +10,13 @@ from underlay.sharing.analysis.detail import detail_of
 from underlay.sharing.analysis.point import blank_rows, rows_of
 from underlay.sharing.calibration import calibration_rounds
 from underlay.sharing.columns import COLUMNS, SharingEntry
+from underlay.sharing.common_settings import SOUNDING_PRECODERS
 from underlay.sharing.feasibility import faults
 from underlay.sharing.network import Direction, Flow, directions, explain, free_dimensions
 from underlay.sharing.planner import Planner
 from underlay.sharing.power_control import explain_power, score_burst, set_power
 from underlay.sharing.random_traffic import TrafficPlanner
-from underlay.sharing.report import SharingReport
+from underlay.sharing.report.sections import REPORT
 from underlay.sharing.rounds import PointRounds
 from underlay.sharing.settings import SharingSettings
 from underlay_proto.responses import to_message
@@ -27,7 +28,7 @@ class Sharing:
     Options = SharingSettings
     Entry = SharingEntry
     columns = COLUMNS
-    report = SharingReport()
+    report = REPORT
 
     def roles(self, options: SharingSettings) -> dict[str, int]:
         return options.antennas
@@ -48,7 +49,7 @@ class Sharing:
 
         def calibration() -> Iterator[Round]:
             done = []
-            for planned in calibration_rounds(point, planner.orders.calibration_errors):
+            for planned in calibration_rounds(point):
                 yield planner.player.cover(planned)
                 done.append(planned)
             rounds.calibration = rounds.calibration or done
@@ -123,8 +124,7 @@ def _sound(planner: Planner, rounds: PointRounds, direction: Direction, flow: Fl
         yield planned
         if planned.start_ns is not None:
             planner.orders.link_channels[flow.sender] = link.message.channel
-    # These two baselines are not blind: the primary's receivers take part.
-    if precoder in ("explicit", "implicit"):
+    if precoder in SOUNDING_PRECODERS:
         reverse = precoder == "implicit"
         pairs = [(flow.sender, primary.receiver) for primary in direction.primaries]
         soundings = [planner.sound(*(pair[::-1] if reverse else pair)) for pair in pairs]

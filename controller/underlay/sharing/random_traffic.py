@@ -1,15 +1,15 @@
 """Rounds under a primary that follows no schedule. The emulator plays it; pu1's and pu2's agents rest."""
 
 from collections.abc import Iterator
+from copy import copy
 
-from underlay.procedures import Point, PowerHandle, ReceiveHandle, SendHandle
+from underlay.procedures import Point, PowerHandle, ReceiveHandle, SendHandle, TrafficHandle, TrafficSettings
 from underlay.sharing.network import Direction, Flow
 from underlay.sharing.orders import FRAME_GAP_SAMPLES
 from underlay.sharing.planner import Planner
 from underlay.sharing.rounds import TrafficRound
 from underlay.sharing.timing import add, seed_for
-from underlay_emulator.traffic import ANSWER_NS, TrafficSettings, timetable
-from underlay_proto.agent.v1.steps_pb2 import SendFrames, SendSensing
+from underlay_proto.agent.v1.steps_pb2 import Traffic
 from underlay_proto.air.v1.control_pb2 import TrafficOrder
 from underlay_proto.clock import NS_PER_S, on_grid, samples_in, to_ns
 from underlay_proto.limits import MAX_BEAM_TAIL_SAMPLES
@@ -50,24 +50,21 @@ class TrafficPlanner(Planner):
         planned.primary_at_s = self._learning_ns / NS_PER_S
         most = samples_in(self._episode_ns, self._secondary.sample_rate_hz) // self.orders.frame_samples
         traffic = self.orders.traffic(flow, repeat, gap=0, frames=most)
-        order = self.orders.sending(flow, traffic)
         if self._secondary.knows_schedule:
-            planned.sending[flow] = list(self._send_informed(planned, order, planned.played.order.seed))
+            planned.sending[flow] = list(self._send_informed(planned, planned.played, copy(traffic)))
         else:
-            self.orders.add_guard(order, power_dbm, senders=1)
-            whole_ns, sensing = self._learning_ns + self._episode_ns, self._sensing(order)
-            planned.sending[flow] = [
-                add(
-                    planned.round,
-                    SendHandle,
-                    flow.sender,
-                    "frames",
-                    0,
-                    whole_ns,
-                    power_dbm=power_dbm,
-                    send_sensing=sensing,
-                )
-            ]
+            sending = self.orders.send(
+                planned.round,
+                flow,
+                0,
+                power_dbm,
+                guard=self.settings.guards,
+                label="frames",
+                duration_s=(self._learning_ns + self._episode_ns) / NS_PER_S,
+                sensing=self._sensing(),
+                traffic=traffic,
+            )
+            planned.sending[flow] = [sending]
         reception = self.orders.reception(traffic)
         reception.at_any_time = True
         around_ns = self._learning_ns - self._guard_ns, self._episode_ns + 2 * self._guard_ns
@@ -90,53 +87,53 @@ class TrafficPlanner(Planner):
             duration_ns=self._episode_ns,
         )
 
-    def _sensing(self, order: SendFrames) -> SendSensing:
+    def _sensing(self) -> dict[str, int]:
         """Nothing in it tells of the primary's bursts."""
         secondary = self._secondary
-        return SendSensing(
-            frames=order,
-            learning_ns=self._learning_ns,
-            reaction_ns=to_ns(secondary.reaction_s),
-            turnaround_ns=to_ns(secondary.turnaround_s),
-            max_null_age_ns=to_ns(secondary.max_null_age_s),
-            overhear_samples=secondary.overhear_samples,
-        )
+        return {
+            "learning_ns": self._learning_ns,
+            "reaction_ns": to_ns(secondary.reaction_s),
+            "turnaround_ns": to_ns(secondary.turnaround_s),
+            "max_null_age_ns": to_ns(secondary.max_null_age_s),
+            "overhear_samples": secondary.overhear_samples,
+        }
 
-    def _send_informed(self, planned: TrafficRound, order: SendFrames, seed: int) -> Iterator[SendHandle]:
+    def _send_informed(
+        self, planned: TrafficRound, played: TrafficHandle, traffic: Traffic
+    ) -> Iterator[SendHandle]:
         """The baseline that is not blind. It needs no listening gaps, and loses no time in reacting."""
         ((flow, power_dbm),) = planned.powers_dbm.items()
-        sender, heard = flow.sender, set[str]()
-        for start_ns, offer in timetable(self._bursts, seed, True, self._learning_ns):
-            if (station := _STATIONS[offer.sender]) not in heard:
-                span_ns = min(offer.duration_ns, self._span_ns(self._secondary.overhear_samples))
-                add(planned.round, PowerHandle, sender, station, start_ns, span_ns, overhear={})
+        heard = set[str]()
+        for sender, start_ns, end_ns, _ in played.timetable(learning=True):
+            if (station := _STATIONS[sender]) not in heard:
+                span_ns = min(end_ns - start_ns, self._span_ns(self._secondary.overhear_samples))
+                add(planned.round, PowerHandle, flow.sender, station, start_ns, span_ns, overhear={})
                 heard.add(station)
-        traffic, period = order.traffic, self.orders.frame_samples + FRAME_GAP_SAMPLES
+        period = self.orders.frame_samples + FRAME_GAP_SAMPLES
         traffic.lead_samples, traffic.period_samples, traffic.frames = FRAME_GAP_SAMPLES, period, 0
-        for number, (start_ns, end_ns, nulled) in enumerate(self._windows(seed)):
+        for number, (start_ns, end_ns, nulled) in enumerate(self._windows(played)):
             room = samples_in(end_ns - start_ns, self._secondary.sample_rate_hz) - MAX_BEAM_TAIL_SAMPLES
             if room >= period and heard.issuperset(nulled):
                 traffic.first_frame, traffic.frames = traffic.first_frame + traffic.frames, room // period
-                order.overheard[:] = nulled
-                times_ns = self._learning_ns + start_ns, end_ns - start_ns
-                yield add(
+                yield self.orders.send(
                     planned.round,
-                    SendHandle,
-                    sender,
-                    f"frames {number}",
-                    *times_ns,
-                    power_dbm=power_dbm,
-                    send_frames=order,
+                    flow,
+                    self._learning_ns + start_ns,
+                    power_dbm,
+                    label=f"frames {number}",
+                    duration_s=(end_ns - start_ns) / NS_PER_S,
+                    traffic=traffic,
+                    overheard=nulled,
                 )
 
-    def _windows(self, seed: int) -> Iterator[tuple[int, int, tuple[str, ...]]]:
+    def _windows(self, played: TrafficHandle) -> Iterator[tuple[int, int, tuple[str, ...]]]:
         """Start, end and whom to null. No frame spans a change of interference, which might cost it."""
         free_ns = 0
-        for start_ns, offer in timetable(self._bursts, seed, False, self._episode_ns):
-            end_ns = min(start_ns + offer.duration_ns, self._episode_ns)
+        for sender, start_ns, end_ns, answered_ns in played.timetable(learning=False):
             if self._nulls_both:
                 yield free_ns, start_ns, _STATIONS
-            yield start_ns, end_ns, _STATIONS if self._nulls_both else (_STATIONS[1 - offer.sender],)
-            free_ns = end_ns + ANSWER_NS
+            nulled = _STATIONS if self._nulls_both else (_STATIONS[1 - sender],)
+            yield start_ns, min(end_ns, self._episode_ns), nulled
+            free_ns = answered_ns
         if self._nulls_both:
             yield free_ns, self._episode_ns, _STATIONS

@@ -7,11 +7,11 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from underlay.recordings import read_recording, to_rate
-from underlay_phy.arrays import Complex, Real
-from underlay_phy.spectrum import power_spectrum
+from underlay_phy import power_spectrum
 from underlay_proto.settings import Bytes, Count, Hertz, Settings
 
 MOST_SAMPLES = 2**22
@@ -36,13 +36,13 @@ class RecordingOptions(Settings):
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    samples: Complex
+    samples: NDArray[np.complex64]
     """(antennas, samples), from its first activity on. While it is active, their powers sum to 1."""
     sample_rate_hz: float
     bandwidth_hz: float
     """The width around the carrier that holds 99 % of its power."""
 
-    def excerpt(self, count: int, index: int | None) -> Complex:
+    def excerpt(self, count: int, index: int | None) -> NDArray[np.complex64]:
         """(antennas, count): that excerpt of the recording in a loop, or with no index the busiest."""
         if index is None:
             powers = _block_powers(self.samples)
@@ -100,13 +100,13 @@ def _read(
     return Replay(samples, rate_hz, max(_occupied_share(samples) * rate_hz, LOWEST_RATE_HZ))
 
 
-def _block_powers(samples: Complex) -> Real:
+def _block_powers(samples: NDArray[np.complex64]) -> NDArray[np.float64]:
     """The mean power of each whole block, summed over the antennas."""
     whole = samples[:, : samples.shape[1] // _BLOCK_SAMPLES * _BLOCK_SAMPLES]
     return (np.abs(whole) ** 2).sum(axis=0, dtype=float).reshape(-1, _BLOCK_SAMPLES).mean(axis=1)
 
 
-def _occupied_share(samples: Complex) -> float:
+def _occupied_share(samples: NDArray[np.complex64]) -> float:
     """The share of the sample rate, around the carrier, that holds nearly all the power."""
     spectrum = power_spectrum(samples).sum(axis=0)
     outwards = np.cumsum(spectrum[np.argsort(np.abs(np.fft.fftfreq(len(spectrum))))])

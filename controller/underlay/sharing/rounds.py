@@ -4,7 +4,18 @@ from dataclasses import dataclass, field
 
 from underlay.procedures import PowerHandle, ReceiveHandle, Round, SendHandle, StepHandle, TrafficHandle
 from underlay.sharing.network import Direction, Flow
-from underlay_proto.agent.v1.steps_pb2 import FramesSent
+from underlay_proto.agent.v1 import steps_pb2 as pb
+
+# A node says why it was silent, but does not know the settings of the procedure that sent it its orders.
+_REMEDIES = {
+    pb.SILENCE_CAUSE_NO_CALIBRATION: "; set secondary.calibrate=true",
+    pb.SILENCE_CAUSE_OLD_CALIBRATION: "; if the radios drift slowly, raise secondary.calibration_interval_s",
+    pb.SILENCE_CAUSE_OLD_NULL: "; shorten secondary.turnaround_s, or raise secondary.max_null_age_s",
+    pb.SILENCE_CAUSE_STALE_NULL: "; without secondary.hold_null, every burst does",
+    pb.SILENCE_CAUSE_MOTION: "; shorten secondary.turnaround_s and measure.burst_s to fit",
+    pb.SILENCE_CAUSE_NULL_NOT_READY: "; lengthen measure.learning_s, or shorten secondary.turnaround_s",
+    pb.SILENCE_CAUSE_SHORT_BURSTS: "; lower secondary.reaction_s or secondary.frame_bytes, or add an antenna",
+}
 
 
 @dataclass
@@ -52,15 +63,16 @@ class TrafficRound:
         """At which the flow's frames left, or None if none did. Until the round has run, the planned one."""
         if self.round.start_ns is None:
             return self.powers_dbm[flow]
-        backoffs_db = [each.message.frames_sent.backoff_db for each in self.sending[flow] if each.sent]
+        backoffs_db = [each.backoff_db for each in self.sending[flow] if each.sent]
         return self.powers_dbm[flow] - min(backoffs_db) if backoffs_db else None
 
-    def sent(self, flow: Flow) -> FramesSent:
+    def sent(self, flow: Flow) -> pb.FramesSent:
         """Over all of the flow's steps."""
         parts = [each.message.frames_sent for each in self.sending.get(flow, [])]
-        return FramesSent(
+        reasons = (part.silent_because + _REMEDIES.get(part.silence_cause, "") for part in parts)
+        return pb.FramesSent(
             frames=sum(part.frames for part in parts),
-            silent_because=next((part.silent_because for part in parts if part.silent_because), ""),
+            silent_because=next(filter(None, reasons), ""),
             silent_ns=sum(part.silent_ns for part in parts),
         )
 

@@ -1,48 +1,65 @@
-"""The procedure `sound`. It reads an experiment of `sharing`, and sounds between all of its nodes."""
+"""The procedure `sound`. It sounds between all the roles of an experiment."""
 
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterator
 from itertools import combinations
-from pathlib import Path
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
+from pydantic import Field
 
-from underlay.errors import RunError
 from underlay.procedures import Cast, Column, Point, Results, Round
-from underlay.sharing.settings import SharingSettings, is_primary
-from underlay_emulator.recorded import RecordedLink, write_room
+from underlay.sharing.common_settings import is_primary
+from underlay.sharing.settings import SharingSettings
+from underlay.sounding.channel_file import write_channels
+from underlay_proto.limits import MAX_ANTENNAS
+from underlay_proto.settings import Count, Decibels, Hertz, Name, Settings
 
 # The rest of the band lies in the slope of the radios' own filters.
 _KEPT_SHARE = 0.8
 
 
+class SoundingSettings(Settings):
+    roles: dict[Name, Annotated[Count, Field(ge=1, le=MAX_ANTENNAS)]] = Field(default_factory=dict)
+    """The antennas of each role. By default, those of `primary` and `secondary`."""
+    sample_rate_hz: Hertz | None = Field(default=None, ge=1e5, le=100e6)
+    """The width to sound. By default, the secondary's."""
+    power_dbm: Decibels | None = Field(default=None, ge=-80, le=60)
+    """The power of every sounding. By default, the primary's or the secondary's full power."""
+
+
+class SoundSettings(SharingSettings):
+    sounding: SoundingSettings = SoundingSettings()
+
+
 class Sound:
     """Leaves `channels.npz`, for `emulator.channels`. Further variants of a sweep get a number."""
 
-    Options = SharingSettings
+    Options = SoundSettings
     columns: ClassVar[dict[str, Column]] = {
         "sender": Column(meaning="The role that sent the sounding."),
         "receiver": Column(meaning="The role that measured it."),
         "snr_db": Column("dB", "At each receiving antenna, at the sender's full power."),
     }
 
-    def roles(self, options: SharingSettings) -> dict[str, int]:
-        return options.antennas
+    def roles(self, options: SoundSettings) -> dict[str, int]:
+        return options.sounding.roles or options.antennas
 
-    def check(self, options: SharingSettings, cast: Cast) -> Iterator[tuple[str, str]]:
+    def check(self, options: SoundSettings, cast: Cast) -> Iterator[tuple[str, str]]:
         for role in cast.adapters:
             cause = "commercial Wi-Fi cannot sound a channel; use a radio"
             yield "", f"{cast.source}: nodes.{cast.nodes[role]}: {cause}"
         if options.primary.traffic:
             yield "primary.traffic", "sounding needs a schedule; add --set primary.traffic="
+        if len(cast.antennas) < 2:
+            yield "", "the experiment has one role, and so no channel to record"
 
     def measure(self, point: Point) -> Generator[Round, None, list[dict[str, Any]]]:
-        settings: SharingSettings = point.options
-        rate_hz, rows, links = settings.secondary.sample_rate_hz, [], []
+        settings: SoundSettings = point.options
+        rate_hz, rows, links = settings.sounding.sample_rate_hz or settings.secondary.sample_rate_hz, [], []
         # A secondary does the sending where it can: its chains' phases decide what a uniform beam leaks.
-        roles = sorted(settings.antennas, key=lambda role: (is_primary(role), int(role[2:])))
-        for sender, receiver in combinations(roles, 2):
-            sounding, power_dbm = Round(rate_hz, "sound"), settings.full_power_dbm(sender)
+        for sender, receiver in combinations(sorted(point.cast.antennas, key=is_primary), 2):
+            sounding, power_dbm = Round(rate_hz, "sound"), settings.sounding.power_dbm
+            power_dbm = settings.full_power_dbm(sender) if power_dbm is None else power_dbm
             channel = sounding.sound(sender, receiver, power_dbm=power_dbm)
             noise = sounding.measure_power(
                 receiver, channel.end_s + point.guard_s, 2 * channel.end_s, "noise"
@@ -67,25 +84,3 @@ class Sound:
             variants.setdefault(str(entry.swept), []).append(entry)
         for number, entries in enumerate(variants.values(), 1):
             write_channels(results.folder / f"channels{f'-{number}' * (number > 1)}.npz", entries)
-
-
-def write_channels(path: Path, entries: Iterable[Any]) -> int:
-    """Write the links of those journal entries that did not fail, and return how many there are."""
-    links = [
-        RecordedLink(
-            entry.location,
-            link["sender"],
-            link["receiver"],
-            np.array(entry.detail["frequency_hz"]),
-            (np.array(link["real"]) + 1j * np.array(link["imag"])).astype(np.complex64),
-        )
-        for entry in entries
-        if entry.status == "ok"
-        for link in entry.detail["links"]
-    ]
-    try:
-        if links:
-            write_room(path, links)
-    except OSError as error:
-        raise RunError(f"cannot write {path}: {error.strerror}") from error
-    return len(links)

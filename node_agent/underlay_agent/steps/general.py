@@ -1,6 +1,7 @@
 """Steps that know nothing of any waveform: send these samples, capture, or run a plug-in."""
 
 import json
+from abc import abstractmethod
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,7 +10,7 @@ from underlay_agent.mailbox import Mailbox
 from underlay_agent.refusals import BadRequestError, RefusalError, require
 from underlay_agent.step_radio import StepRadio
 from underlay_agent.steps.base import Listening, PreparedStep, RoundContext, Sending
-from underlay_agent.steps.supervision import Plugin
+from underlay_agent.supervision import Plugin
 from underlay_phy.registry import Registry
 from underlay_proto.agent.v1.steps_pb2 import Step, StepResult
 from underlay_proto.limits import MAX_MESSAGE_BYTES
@@ -59,7 +60,11 @@ class Capture(Listening):
         return self.result
 
 
-class RunPlugin(PreparedStep):
+class ReactiveStep(PreparedStep):
+    """Decides on the node what to send and when, and trades messages with the controller meanwhile."""
+
+    who = "the step"
+
     def __init__(self, plan: Step, context: RoundContext) -> None:
         super().__init__(plan, context)
         order = plan.run_plugin
@@ -69,19 +74,34 @@ class RunPlugin(PreparedStep):
             require(in_range, "level_dbfs must lie between -150 and 0, and power_dbm be a power")
             self.setup.check_transmission(_bandwidth_hz(order.bandwidth_hz, context), 0)
         self.mailbox = Mailbox()
-        self._plugin = Plugin(STEPS, "step", order.name, order.order_json, self.setup, shared=False)
+
+    @abstractmethod
+    def run(self, radio: StepRadio) -> Any:
+        """As `NodeStep.run`."""
 
     def queue(self, start_ns: int) -> None:
+        self.start_ns = start_ns
         radio = StepRadio(self.plan, self.setup, self.gate, self.mailbox, start_ns)
-        outcome = self._plugin.call(0, lambda step: step.run(radio), radio._idle_s)
+        outcome = self.run(radio)
         self.gate.bursts += radio._unawaited()
         try:
             text = json.dumps(outcome, default=_plain)
         except (TypeError, ValueError, RecursionError) as error:
-            raise RefusalError(f"{self._plugin.who} returned what JSON cannot hold: {error}") from None
+            raise RefusalError(f"{self.who} returned what JSON cannot hold: {error}") from None
         if len(text) > _MOST_RESULT_BYTES:
-            raise RefusalError(f"{self._plugin.who} returned more than {_MOST_RESULT_BYTES >> 20} MiB")
+            raise RefusalError(f"{self.who} returned more than {_MOST_RESULT_BYTES >> 20} MiB")
         self.result.plugin_json = text
+
+
+class RunPlugin(ReactiveStep):
+    def __init__(self, plan: Step, context: RoundContext) -> None:
+        super().__init__(plan, context)
+        order = plan.run_plugin
+        self._plugin = Plugin(STEPS, "step", order.name, order.order_json, self.setup, shared=False)
+        self.who = self._plugin.who
+
+    def run(self, radio: StepRadio) -> Any:
+        return self._plugin.call(0, lambda step: step.run(radio), radio._idle_s)
 
 
 def _plain(value: object) -> object:

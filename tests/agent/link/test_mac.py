@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from underlay_agent.link.arq import WINDOW_BYTES, Reassembler, Sender
-from underlay_agent.link.frames import Feedback, Segment, pack, unpack
-from underlay_agent.link.mac import SPACE_SAMPLES, Mac
+from underlay_agent.access.link.arq import WINDOW_BYTES, Reassembler, Sender
+from underlay_agent.access.link.frames import Feedback, Segment, pack, unpack
+from underlay_agent.access.link.mac import SPACE_SAMPLES, Mac
 from underlay_phy.receivers import Frame
 from underlay_phy.wifi import with_fcs
 
@@ -73,7 +73,7 @@ def test_segments_may_overlap_and_repeat(pieces):
 def test_nothing_is_resent_on_a_clean_channel():
     pair = Pair()
     pair.saturated(12)
-    assert pair.sender.frames_lost == 0 < len(pair.delivered)
+    assert pair.sender.counts["frames_lost"] == 0 < len(pair.delivered)
 
 
 def test_memory_is_bounded_when_nothing_is_acknowledged():
@@ -121,7 +121,7 @@ def test_a_frame_that_is_lost_to_its_own_waveform_comes_again_as_another():
     pair.sender.sender.offer(bytes(1500))
     for _ in range(8):
         pair.cycle(arrives)
-    assert (pair.delivered, pair.sender.frames_lost) == ([bytes(1500)], 1)
+    assert (pair.delivered, pair.sender.counts["frames_lost"]) == ([bytes(1500)], 1)
 
 
 def test_a_fixed_rate_stays():

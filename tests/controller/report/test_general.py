@@ -10,7 +10,7 @@ from tests.controller.sharing.report.folders import MARKUP
 from tests.controller.sharing.report.test_page import labels, page_of, titles
 from underlay.cli import app
 from underlay.report.columns import columns_of
-from underlay.report.general import GeneralReport, read_run
+from underlay.report.general import Report, read_run
 from underlay.results.folder import ResultsFolder
 from underlay.results.model import Column, Figure, PlainEntry, RunRecord
 
@@ -96,7 +96,7 @@ def test_a_columns_kind_and_unit_come_from_its_values_and_its_name(tmp_path):
         [{"snr_db": None, "locked": False, "kind": "b", "mixed": "one", "huge": 1, "late_s": 2}],
     ]
     run = read_run(folder_of(tmp_path, rows))
-    metrics, texts = columns_of([run])
+    metrics, texts = columns_of(run.samples)
     assert [each.title for each in metrics] == ["snr_db (dB)", "locked (share true)", "late_s (s)"]
     assert texts == ["kind", "mixed", "huge"]
     assert [each.mean(run.samples) for each in metrics] == [3.5, 0.5, 2]
@@ -124,7 +124,7 @@ def test_a_procedures_words_stay_text(tmp_path):
     assert not re.search("<script|<img|<b>[^0-9]", page)
     assert MARKUP in html.unescape(page)
     assert any("$x^$ <b>" in labels(file) for file in (tmp_path / "figures").iterdir())
-    assert "[bold]text: <script>" in GeneralReport().summary(tmp_path)
+    assert "[bold]text: <script>" in Report().summary(tmp_path)
 
 
 def test_rows_without_numbers_and_empty_figures_still_give_a_page(tmp_path):

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from underlay.intervals import fall_of, mean_of, percent_of, share_of
+from underlay.intervals import mean_of, percent_of, share_of
+from underlay.sharing.harm import pdr_fall
 
 
 @given(st.integers(1, 10_000), st.floats(0, 1))
@@ -23,8 +24,8 @@ def test_a_mean_has_students_interval():
 def test_the_interval_of_a_fall_holds_the_truth_19_times_in_20():
     rng = np.random.default_rng(0)
     draws = zip(rng.binomial(200, 0.95, 2000), rng.binomial(100, 0.85, 2000), strict=True)
-    falls = [fall_of(share_of(before, 200), share_of(after, 100)) for before, after in draws]
-    assert np.mean([fall.low <= 0.1 <= fall.high for fall in falls]) == pytest.approx(0.95, abs=0.015)
+    falls = [pdr_fall(before, 200, after, 100) for before, after in draws]
+    assert np.mean([fall.low <= 10 <= fall.high for fall in falls]) == pytest.approx(0.95, abs=0.015)
 
 
 def test_points_that_fail_as_a_whole_widen_a_pdrs_interval():

@@ -15,7 +15,8 @@ from underlay.config.job import load_job
 from underlay.errors import InputError
 from underlay.nodes.lease import Claim
 from underlay.running.bench import Bench, BenchOrder
-from underlay_agent.steps import supervision
+from underlay.sharing.random_traffic import TrafficPlanner
+from underlay_agent import supervision
 from underlay_phy.precoders import PRECODERS
 from underlay_phy.primaries import PRIMARIES
 from underlay_phy.receivers import RECEIVERS
@@ -117,41 +118,74 @@ def test_the_example_primary_can_be_harmed():
     assert rows(locations="3", **SHORT | changes)[0].primary_pdr < 0.5
 
 
-@pytest.mark.parametrize(
-    ("key", "name", "words", "silent"),
-    [
-        (
-            "secondary.precoder",
-            "raises",
-            "the precoder raises raised KeyError: 'oops' (test_plugins.py",
-            "su1",
-        ),
-        ("secondary.precoder", "exits", "raised SystemExit", "su1"),
-        ("secondary.precoder", "hangs", "did not return within 2 s", "su1"),
-        ("secondary.precoder", "wrongshape", "returned the shape (1, 7120), not (2, 7120 to 7376)", "su1"),
-        ("secondary.precoder", "notanumber", "returned NaN", "su1"),
-        ("secondary.precoder", "tooloud", "returned a power of 17.9", "su1"),
-        ("primary.waveform", "loudprimary", "returned a power of 100", "pu2"),
-        ("secondary.receiver", "raises", "the receiver raises raised KeyError", None),
-        ("secondary.receiver", "wrongshape", "not a list of Frame", None),
-    ],
-)
-def test_a_faulty_one_fails_its_point_and_sends_nothing(monkeypatch, key, name, words, silent):
+# Each first lets the plug-in see what it needs, with nothing of the secondary's on the air before that.
+UNCALIBRATED = {"secondary.calibrate": False, "secondary.power_control": False}
+WAYS_OF_ACCESS = {
+    "rounds": ("paper-1x2", UNCALIBRATED | {"primary.waveform": "cdma", "measure.burst_s": 0.005}),
+    "link": ("live-link", {"measure.duration_s": 0.1, "primary.turn_s": 0.01, "primary.waveform": "cdma"}),
+    "sensing": (
+        "sensing",
+        UNCALIBRATED
+        | {"secondary.guard": False, "secondary.antennas": 2, "secondary.knows_schedule": False}
+        | {"primary.traffic.burst_s": 0.004, "primary.traffic.gap_s": 0.001, "secondary.turnaround_s": 0.005}
+        | {"secondary.overhear_samples": 4096, "measure.learning_s": 0.04, "measure.episode_s": 0.02},
+    ),
+}
+
+
+def note_and_senders(monkeypatch, access, key, name):
     if name == "hangs":
-        monkeypatch.setattr(supervision, "PATIENCE_S", 2)
-    changes = {
-        "locations": "1",
-        "primary.waveform": "cdma",
-        "secondary.calibrate": False,
-        "measure.burst_s": 0.005,
-    }
-    job = load_job("paper-1x2", overrides=changes | {key: name})
+        monkeypatch.setattr(supervision, "PATIENCE_S", 1)
+    if access == "sensing":
+        # Its leak rounds are scheduled ones, and would meet the fault before the step that senses does.
+        monkeypatch.setattr(TrafficPlanner, "leak_directions", lambda *_: [])
+    experiment, changes = WAYS_OF_ACCESS[access]
+    job = load_job(experiment, overrides=changes | {"locations": "1", key: name})
     with closing(Bench(BenchOrder.of(job, Claim("a test")))) as bench:
         bench.open()
-        assert words in bench.measure(job.points[0]).entry.rows[0]["note"]
+        note = bench.measure(job.points[0]).entry.rows[0]["note"]
         senders = {burst.node for burst in bench._air.bursts()}
-    assert silent not in senders if silent else "su1" in senders  # A receiver has nothing to send.
     eventually(lambda: not any(thread.name.startswith("the precoder") for thread in threading.enumerate()))
+    return note, senders
+
+
+@pytest.mark.parametrize("access", WAYS_OF_ACCESS)
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("raises", "raised KeyError: 'oops' (test_plugins.py"),
+        ("exits", "raised SystemExit"),
+        ("hangs", "did not return within 1 s"),
+        ("wrongshape", "returned the shape (1, "),
+        ("notanumber", "returned NaN"),
+        ("tooloud", "returned a power of 1"),
+    ],
+)
+def test_a_faulty_precoder_fails_its_point_and_sends_nothing(monkeypatch, access, name, words):
+    note, senders = note_and_senders(monkeypatch, access, "secondary.precoder", name)
+    assert f"the precoder {name} {words}" in note
+    assert senders
+    assert senders <= {"pu1", "pu2"}
+
+
+@pytest.mark.parametrize("access", WAYS_OF_ACCESS)
+def test_a_sound_precoder_does_send_in_that_test(monkeypatch, access):
+    assert "su1" in note_and_senders(monkeypatch, access, "secondary.precoder", "flat")[1]
+
+
+@pytest.mark.parametrize("access", ["rounds", "link"])
+@pytest.mark.parametrize(
+    ("key", "name", "words"),
+    [
+        ("primary.waveform", "loudprimary", "the primary loudprimary returned a power of 100"),
+        ("secondary.receiver", "raises", "the receiver raises raised KeyError"),
+        ("secondary.receiver", "wrongshape", "not a list of Frame"),
+    ],
+)
+def test_a_faulty_primary_or_receiver_fails_its_point(monkeypatch, access, key, name, words):
+    note, senders = note_and_senders(monkeypatch, access, key, name)
+    assert words in note
+    assert bool(senders) == (key == "secondary.receiver")
 
 
 @pytest.mark.parametrize(

@@ -75,10 +75,10 @@ def test_under_a_primary_on_the_air_blind_power_control_allows_for_the_peer_cali
     settings |= {"emulator.without_impairments": "dc_offset", "secondary.assumed_carrier_leak_dbfs": -100}
     (quiet,) = rows("three-nodes", "8", **settings)
 
-    def disturbed(point, errors):
+    def disturbed(point):
         on_air, primary = copy.copy(point), point.options.primary.model_copy(update={"on_air": True})
         on_air.options = point.options.model_copy(update={"primary": primary})
-        return map(StandInPlayer(on_air).cover, calibration_rounds(on_air, errors))
+        return map(StandInPlayer(on_air).cover, calibration_rounds(on_air))
 
     monkeypatch.setattr("underlay.sharing.procedure.calibration_rounds", disturbed)
     (row,) = rows("three-nodes", "8", **settings)

@@ -109,7 +109,7 @@ class TestGuard:
         [
             ({"secondary__calibration_age_s": 600}, "calibration is 60"),
             ({"secondary__calibrate": False}, "not calibrated"),
-            ({"secondary__turnaround_s": 5}, "last overheard 5 s ago"),
+            ({"secondary__turnaround_s": 5}, "from 5 s ago, which is older than allowed; shorten secondary."),
             ({"primary__power_dbm": -50}, "dB deep"),
         ],
     )

@@ -6,7 +6,7 @@ from tests.measuring import measure, rows
 from underlay.config.job import load_job
 from underlay.errors import InputError
 from underlay.plan.describe import describe, dry_run
-from underlay_agent.steps.send_sensing import SendSensing
+from underlay_agent.access.sensing import SendSensing
 from underlay_phy.sensing import Sensor
 
 QUICK = {

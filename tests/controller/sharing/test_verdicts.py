@@ -57,6 +57,15 @@ def test_a_secondary_that_sent_nothing_is_neither_convicted_nor_cleared():
         assert judge(figures, 0, secondary_sent=False).harm == "untested"
 
 
+def test_the_secondary_is_not_blamed_for_the_primarys_own_trouble():
+    def harm(changes):
+        return judge(UNHARMED | changes, 0, True, own_trouble="it faded").harm
+
+    assert harm({"primary_evm_loss_db": 12}) == "no"
+    assert harm({"primary_pdr": 0.5}) == "unsure"
+    assert harm({"primary_inr_db": 9}) == "yes"
+
+
 @given(st.sets(st.sampled_from(["primary_inr_db", "primary_pdr", "primary_pdr_alone"]), min_size=1))
 def test_what_was_not_measured_never_clears_the_secondary(missing):
     assert judge(UNHARMED | dict.fromkeys(missing), 0, secondary_sent=True).harm == "unsure"

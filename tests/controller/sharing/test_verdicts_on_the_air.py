@@ -112,4 +112,4 @@ def test_a_node_at_a_low_power_calibrates_and_one_too_faint_to_is_told_what_to_c
     low, faint = (entry.rows[0] for entry in measure(sweep__secondary__max_power_dbm=[-20, -60], **UNGUARDED))
     assert (low.status, faint.status) == ("ok", "failed")
     assert low.frames > 0
-    assert "raise secondary.max_power_dbm" in faint.note
+    assert "Calibrate at a higher power" in faint.note

@@ -5,18 +5,19 @@ from typing import Any
 
 from underlay.sharing.analysis.leak import Leak
 from underlay.sharing.analysis.levels import above, mean_power_db, to_db
+from underlay.sharing.columns import LEAST_FOUND_SHARE
 from underlay.sharing.network import Direction, Flow, directions
 from underlay.sharing.published import throughput_mbps
 from underlay.sharing.rounds import LeakRound, PointRounds, TrafficRound
 from underlay.sharing.settings import SharingSettings
-from underlay_phy.wifi import FCS_BYTES, frame_samples
+from underlay_phy import frame_samples
 from underlay_proto.clock import NS_PER_S, samples_in
 
 Figures = dict[str, Any]
 
 _OCCUPIED_SHARE = 53 / 64
+_FCS_BYTES = 4
 _SUMMED = ("throughput_mbps", "goodput_mbps", "frames", "frames_found", "delivered", "silent_s")
-_LEAST_FOUND_SHARE = 0.9
 
 
 def _leak_figures(rounds: list[LeakRound], settings: SharingSettings) -> Figures:
@@ -58,8 +59,7 @@ def _power_figures(rounds: PointRounds, shared: list[TrafficRound], flow: Flow) 
     """The mean power of the bursts that were sent, and the highest INR that their sender predicted."""
     powers_dbm = [power_dbm for each in shared if (power_dbm := each.power_dbm(flow)) is not None]
     steps = [*rounds.forecasts, *(step for each in shared for step in each.sending[flow])]
-    outcomes = [step.message.frames_sent for step in steps]
-    predicted_db = [each.predicted_inr_db for each in outcomes if each.HasField("predicted_inr_db")]
+    predicted_db = [step.predicted_inr_db for step in steps if step.predicted_inr_db is not None]
     return {
         "power_dbm": fmean(powers_dbm) if powers_dbm else shared[0].powers_dbm[flow],
         "predicted_inr_db": max(predicted_db, default=None),
@@ -137,11 +137,11 @@ def link_figures(rounds: PointRounds, link: int, settings: SharingSettings) -> F
     pooled = {
         column: _pooled(column, [each[column] for each in flows if column in each]) for column in columns
     }
-    if pooled["frames_found"] < _LEAST_FOUND_SHARE * pooled["frames"]:
+    if pooled["frames_found"] < LEAST_FOUND_SHARE * pooled["frames"]:
         # The frames that were found are the lucky ones, so their EVM flatters the link.
         pooled |= {"beta_rx_db": None, "throughput_mbps": None}
     delivered = pooled.pop("delivered")
-    payload_bits = 8 * delivered * (settings.secondary.frame_bytes - FCS_BYTES)
+    payload_bits = 8 * delivered * (settings.secondary.frame_bytes - _FCS_BYTES)
     return pooled | {
         "pdr": delivered / pooled["frames"] if pooled["frames"] else None,
         "net_goodput_mbps": 1e-6 * payload_bits / _air_time_s(rounds, settings),

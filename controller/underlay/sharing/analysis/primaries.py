@@ -77,7 +77,7 @@ def primary_figures(records: list[PrimaryRecord], settings: SharingSettings) -> 
     primary = settings.primary
     if not primary.is_scored:
         return {}
-    by_streams_db = getattr(primary.phy, "required_evm_db", ())
+    by_streams_db = getattr(primary.signal, "required_evm_db", ())
     required_db = by_streams_db[primary.antennas - 1] if len(by_streams_db) >= primary.antennas else None
     links: list[Figures] = []
     for flow in directions(settings)[0].primaries:

@@ -1,5 +1,7 @@
 """A primary that the testbed's radios play, from a waveform or a recording."""
 
+import json
+
 from underlay.procedures import Point, Round, StepHandle
 from underlay.sharing.network import Direction
 from underlay.sharing.players.base import Player
@@ -61,7 +63,7 @@ class RadioPlayer(Player):
             return planned.transmit(role, samples, at_ns / NS_PER_S, primary.power_dbm)
         burst = PrimaryBurst(
             waveform=primary.waveform,
-            waveform_options_json=primary.waveform_options_json,
+            waveform_options_json=json.dumps(primary.plugin[1]),
             seed=seed_for(self._point, *purpose),
             streams=primary.antennas,
             samples=count,

@@ -1,17 +1,19 @@
 """What a reader should know before trusting the figures. A cause is named only where the rows show it."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
-from underlay.report.runs import Run, Sample, grouped, one_per_point, samples_of
-from underlay.report.wording import counted, number
+from underlay.reporting import Sample, counted, grouped, number, one_per_point, shortened
+from underlay.sharing.columns import LEAST_FOUND_SHARE
 from underlay.sharing.harm import TOLERATED_EXCESS_DB
 from underlay.sharing.report.metrics import SIR
-from underlay.sharing.report.reading import LEAST_FOUND_SHARE
+from underlay.sharing.report.reading import is_link
 from underlay.sharing.report.spreads import implied_sir_db, published_for
 from underlay.sharing.report.verdicts import by_interference, is_comparable, limit_db, verdict_of
 
 _MOSTLY = 0.5
 _NOTABLE_DB = 3
+_MOST_REMARKS = 4
 
 
 def _excess_db(point: Sample) -> float:
@@ -36,7 +38,11 @@ def _why_over_the_limit(point: Sample) -> str:
         return f"{carrier} {_carrier_remedy(point)}"
     control = point.setting("secondary.power_control")
     if not control:
-        return "Power control was off: set secondary.power_control=true, or lower secondary.max_power_dbm."
+        mode = "blind" if is_link(point) else "true"
+        return f"Power control was off: set secondary.power_control={mode}, or lower secondary.max_power_dbm."
+    cycles = point.row.air_s / (2 * point.setting("primary.turn_s")) if is_link(point) else 0
+    if 0 < (point.value("primary_disturbed_cycles") or 0) < _MOSTLY * cycles:
+        return "It came from a few disturbed cycles, as after an antenna has moved."
     if control == "blind":
         return (
             "Blind power control predicted less: check the secondary.assumed_* settings, or raise "
@@ -53,11 +59,16 @@ def _interference(points: Sequence[Sample]) -> Iterator[str]:
         yield f"The INR was up to {most_db:.0f} dB over the limit, at {counted(len(own), 'point')}. {why}"
 
 
+def _is_harmed_by_losses(point: Sample) -> bool:
+    harm, reason = verdict_of(point)
+    return harm == "yes" and "over the limit" not in reason and not by_interference(point)
+
+
 def _harm_within_the_limit(points: Sequence[Sample]) -> Iterator[str]:
     measured = (
         each for each in points if each.row.primary_inr_db is not None and each.row.access == "planned"
     )
-    harmed = [each for each in measured if verdict_of(each).harm == "yes" and not by_interference(each)]
+    harmed = [each for each in measured if _is_harmed_by_losses(each)]
     if not harmed:
         return
     thin_db = [
@@ -123,23 +134,35 @@ def _unlike_the_paper(samples: Sequence[Sample]) -> Iterator[str]:
         )
 
 
-def cautions(runs: Sequence[Run]) -> list[str]:
-    samples = samples_of(runs)
+def _remarks(points: Sequence[Sample]) -> Iterator[str]:
+    """What the live link said of itself, at the first few points where it said anything."""
+    texts = ((each, each.value(column)) for each in points if is_link(each) for column in ("note", "remarks"))
+    return islice(
+        (f"At {each.place}, {shortened(text, 600)}." for each, text in texts if text), _MOST_REMARKS
+    )
+
+
+def cautions(samples: Sequence[Sample]) -> list[str]:
     points = one_per_point(samples)
-    found = [*_interference(points), *_harm_within_the_limit(points), *_lost_frames(samples)]
+    found = [
+        *_remarks(points),
+        *_interference(points),
+        *_harm_within_the_limit(points),
+        *_lost_frames(samples),
+    ]
     if bounds := sum(bool(each.row.beta_tx_is_bound) for each in samples):
         found.append(f"β_tx is only a lower bound in {counted(bounds, 'row')}: the leak was too faint.")
     if any(each.row.power_is_relative for each in samples):
         found.append(
             "Powers are relative. For powers in dBm, give the sender a gain_table in the testbed file."
         )
-    if not all(map(is_comparable, points)):
+    if not all(is_link(each) or is_comparable(each) for each in points):
         found.append(
             "The room moved, and an older Underlay measured the primary alone and shared under different "
             "fading. Run it again to compare them."
         )
     if any(each.setting("primary.nodes") == 1 and not each.setting("primary.on_air") for each in points):
         found.append("One node plays both of the primary's stations, so nobody receives its packets.")
-    if any(each.setting("measure.move") for each in points):
+    if any(each.setting("measure.move.after_round") for each in points):
         found.append("The tables pool the shared rounds before the antenna moved with those after.")
     return [*found, *_late_steps(points), *_unlike_the_paper(samples)]

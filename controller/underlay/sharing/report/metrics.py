@@ -1,11 +1,10 @@
-"""The columns of `sharing` that tables and plots show."""
+"""The columns of `sharing` and `link` that tables and plots show."""
 
 from collections.abc import Sequence
 
-from underlay.report.metrics import Metric, Trials
-from underlay.report.runs import Sample
+from underlay.reporting import Metric, Sample
 
-_FRAMES, _PACKETS = Trials("frames", "frame"), Trials("primary_packets", "packet")
+_FRAMES, _PACKETS = ("frames", "frame"), ("primary_packets", "packet")
 
 BETA_TX = Metric("beta_tx_db", "β_tx", "dB", "Depth of the null")
 BETA_TX_RAW = Metric("beta_tx_raw_db", "β_tx with the noise", "dB", "Depth of the null")
@@ -51,7 +50,7 @@ PRIMARY_PDR_ALONE = Metric(
     "primary_pdr_alone",
     "Primary's PDR alone",
     "%",
-    trials=Trials("primary_packets_alone", "packet"),
+    trials=("primary_packets_alone", "packet"),
     of_point=True,
 )
 PRIMARY_PDR = Metric(
@@ -86,6 +85,26 @@ PRIMARY_THROUGHPUT = Metric(
     2,
     of_point=True,
     baseline=PRIMARY_THROUGHPUT_ALONE,
+)
+
+OF_DIRECTIONS = (
+    Metric("forward_goodput_mbps", "From su1 to su2", "Mb/s", decimals=2),
+    Metric("backward_goodput_mbps", "From su2 to su1", "Mb/s", decimals=2),
+)
+FORWARD_POWER = Metric("forward_power_dbm", "Power of su1", "dBm")
+OF_LIVE_LINK = (
+    *OF_DIRECTIONS,
+    FORWARD_POWER,
+    Metric("backward_power_dbm", "Power of su2", "dBm"),
+    Metric("packets_delivered", "Packets delivered", "", decimals=0),
+    Metric("packets_dropped", "Packets dropped", "", decimals=0, lower_is_better=True),
+    Metric("frame_loss", "Share of frames resent", "", decimals=3, lower_is_better=True),
+    Metric("calibration_share", "Share spent calibrating", "", decimals=3, lower_is_better=True),
+    Metric("silent_turns", "Silent turns", "", decimals=None, lower_is_better=True),
+    Metric("missed_turns", "Missed turns", "", decimals=None, lower_is_better=True),
+    Metric("air_s", "Air time", "s", decimals=2),
+    Metric("primary_worst_inr_db", "INR of the worst turn", "dB", lower_is_better=True),
+    Metric("primary_disturbed_cycles", "Disturbed cycles", "", decimals=None, lower_is_better=True),
 )
 
 

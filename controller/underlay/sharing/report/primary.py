@@ -1,13 +1,12 @@
 """Was the primary harmed? One answer from the verdicts of many points."""
 
 from collections.abc import Sequence
+from typing import Literal
 
-from underlay.report.metrics import Metric
-from underlay.report.origin import Answer, Tone
-from underlay.report.runs import Sample, grouped, one_per_point
-from underlay.report.wording import capitalised, counted, number
-from underlay.sharing.harm import TOLERATED_PDR_FALL
+from underlay.reporting import Answer, Metric, Sample, capitalised, counted, grouped, number, one_per_point
+from underlay.sharing.harm import TOLERATED_PDR_FALL_POINTS
 from underlay.sharing.report import metrics as m
+from underlay.sharing.report.reading import is_link
 from underlay.sharing.report.stages import Delivery, delivery_of
 from underlay.sharing.report.verdicts import (
     by_interference,
@@ -23,7 +22,7 @@ NOTHING = Answer("Not measured", "doubt", ["No point has finished."])
 WORDS = {"yes": "Yes", "unsure": "Unsure", "untested": "Not tested", "no": "No"}
 """The gravest first."""
 
-_TONES: dict[str, Tone] = {"yes": "bad", "no": "good"}
+_TONES: dict[str, Literal["bad", "doubt", "good"]] = {"yes": "bad", "no": "good"}
 # A fall is beyond chance where its 95 % interval lies above zero.
 _FALSE_ALARM_SHARE = 0.025
 
@@ -46,10 +45,10 @@ def _interference(points: Sequence[Sample]) -> dict[str, str]:
     figures = {inr: _level(m.PRIMARY_INR, points)}
     if m.PREDICTED_INR.known(points):
         figures["INR predicted blindly"] = _level(m.PREDICTED_INR, points)
-    return figures | {
-        "EVM lost": _level(m.PRIMARY_EVM_LOSS, points),
-        "EVM margin": _level(m.PRIMARY_MARGIN, points),
-    }
+    figures["EVM lost"] = _level(m.PRIMARY_EVM_LOSS, points)
+    return (
+        figures if all(map(is_link, points)) else figures | {"EVM margin": _level(m.PRIMARY_MARGIN, points)}
+    )
 
 
 def _delivery(points: Sequence[Sample]) -> dict[str, str]:
@@ -81,8 +80,7 @@ def _reason(own: Sequence[Sample], of_all: int) -> str:
 
 
 def _fell_beyond_chance(delivery: Delivery | None) -> bool:
-    # Shares are stored to four decimals.
-    return bool(delivery and (fall := delivery.fall()).low > 0 and fall.value > TOLERATED_PDR_FALL + 1e-4)
+    return bool(delivery and (fall := delivery.fall()).low > 0 and fall.value > TOLERATED_PDR_FALL_POINTS)
 
 
 def _may_be_chance(harmed: Sequence[Sample], tested: int) -> bool:
@@ -122,6 +120,7 @@ def primary_answer(samples: Sequence[Sample]) -> Answer:
 
 def _only_after_moves(points: Sequence[Sample]) -> bool:
     verdicts = (
-        (verdict_before_move if each.setting("measure.move") else verdict_of)(each) for each in points
+        (verdict_before_move if each.setting("measure.move.after_round") else verdict_of)(each)
+        for each in points
     )
     return all(verdict.harm == "no" for verdict in verdicts)

@@ -1,16 +1,12 @@
-"""A results folder of `sharing`, read for its report."""
+"""The runs of `sharing` and `link`, from this release or an earlier one, in one shape for their report."""
 
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Callable
+from typing import Any
 
-from underlay.errors import InputError
-from underlay.report.runs import COLUMN, Run, labelled
-from underlay.report.wording import Vocabulary
-from underlay.results.model import Entry
-from underlay.results.reading import RECORD, read_journal, read_record
-from underlay.sharing.columns import SharingEntry
+from underlay.procedures import Entry
+from underlay.reporting import Sample, Vocabulary
+from underlay.sharing.columns import LEAST_FOUND_SHARE, Detail, Row
 
-LINK = COLUMN + "link"
 VOCABULARY = Vocabulary(
     names={
         "primary.antennas": "primary antennas",
@@ -37,10 +33,17 @@ VOCABULARY = Vocabulary(
     methods=("secondary.precoder", "secondary.receiver"),
 )
 
-LEAST_FOUND_SHARE = 0.9
-
 _POINTS_WITH_SIGNALS = 16
 _SECTIONS = ("primary", "secondary", "measure", "emulator", "sweep")
+
+
+class ShownDetail(Detail):
+    over_time: dict[str, list[float | None]] = {}  # noqa: RUF012
+    """The timeline of a point of `link`."""
+
+
+def is_link(sample: Sample) -> bool:
+    return bool(sample.setting("procedure") == "link")
 
 
 def _bring_up_to_date(entry: Entry) -> None:
@@ -59,23 +62,23 @@ def _bring_up_to_date(entry: Entry) -> None:
             row.beta_rx_db = row.throughput_mbps = None
 
 
-def read_run(folder: Path) -> Run:
+def entry_reader(experiment: dict[str, Any]) -> Callable[[Entry], Entry]:
     """Spectra and constellations are kept for the first points only, since a page shows no more."""
-    record, kept = read_record(folder), 0
-    if not all(isinstance(record.experiment.get(section), dict) for section in _SECTIONS):
-        raise InputError(f"{folder / RECORD}: experiment: it lacks one of {', '.join(_SECTIONS)}")
+    if not all(isinstance(experiment.get(section), dict) for section in _SECTIONS):
+        raise ValueError(f"experiment: it lacks one of {', '.join(_SECTIONS)}")
+    kept = 0
 
-    def trim(entry: Entry) -> Entry:
+    def read(entry: Entry) -> Entry:
         nonlocal kept
-        _bring_up_to_date(entry)
         kept += entry.status == "ok"
-        if kept > _POINTS_WITH_SIGNALS:
-            entry.detail.spectra, entry.detail.constellations, entry.detail.timeline = {}, {}, []
-        return entry
+        if experiment.get("procedure") == "link":
+            labels = {"link": 1, "primary": "in turns", "precoder": "", "receiver": ""}  # Its rows have none.
+            entry.rows = [labels | row for row in entry.rows]
+            entry.detail = {"over_time": entry.detail.get("timeline", {})}
+        elif kept > _POINTS_WITH_SIGNALS:
+            entry.detail |= {"spectra": {}, "constellations": {}, "timeline": []}
+        typed = Entry[Row, ShownDetail].model_validate(dict(entry))
+        _bring_up_to_date(typed)
+        return typed
 
-    entries, _ = read_journal(folder, SharingEntry, trim)
-    return Run(folder, record, list(entries.values()), VOCABULARY, (LINK,))
-
-
-def read_runs(folders: Sequence[Path]) -> Sequence[Run]:
-    return labelled([read_run(folder) for folder in folders])
+    return read

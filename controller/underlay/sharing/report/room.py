@@ -4,13 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
 import numpy as np
-from matplotlib.lines import Line2D
-from pydantic import ValidationError
 
-from underlay.report.canvas import COLOURS, GREY, Plot
-from underlay.report.runs import Sample
-from underlay_emulator.floor_plan import positions
-from underlay_emulator.settings import EmulatorSettings
+from underlay.reporting import Plot, Sample, grouped
 
 _MOST_LOCATIONS = 24
 _Place = tuple[float, float]
@@ -30,35 +25,42 @@ def _draw_link(plot: Plot, start: _Place, end: _Place | None, colour: str, label
 
 def room_plots(samples: Sequence[Sample]) -> Iterator[Plot]:
     """Of the first point's room. Real radios stand where the operator put them, so they have none."""
-    if not samples or not (first := samples[0]).run.record.emulated:
+    if not samples:
         return
-    room = {key: first.setting(f"emulator.{key}") or {} for key in ("floor_plan", "positions_m")}
-    try:
-        settings = EmulatorSettings.model_validate(room)
-    except ValidationError:
-        return
-    plan, links, nodes = settings.floor_plan, first.setting("secondary.links"), first.setting("primary.nodes")
+    first = samples[0]
+    links, nodes = first.setting("secondary.links") or 1, first.setting("primary.nodes")
     primaries = [
-        f"pu{n + 1}" for n in range(first.setting("primary.links") * (2 if nodes is None else nodes))
+        f"pu{n + 1}" for n in range((first.setting("primary.links") or 1) * (2 if nodes is None else nodes))
     ]
     secondaries = [f"su{n + 1}" for n in range(2 * links)]
-    visited = sorted({each.row.location for each in samples if each.row.location <= len(plan.locations)})
+    at = {location: own[0] for location, own in grouped(samples, lambda each: each.row.location).items()}
+    rooms = {
+        location: room
+        for location in sorted(at)
+        if (room := at[location].floor_plan(primaries + secondaries))
+    }
+    if not (visited := list(rooms)):
+        return
     shown = visited[: _MOST_LOCATIONS if links == 1 else 1]
     caption = "Each arrow runs from a sender to its receiver."
     if len(shown) < len(visited):
         caption += f" It shows {len(shown)} of the {len(visited):,} locations."
     plot = Plot("Floor plan", "x (m)", "y (m)", caption)
-    plot.axes.set(xlim=(0, plan.width_m), ylim=(0, plan.depth_m), aspect="equal", facecolor="#f6f8fa")
-    plot.axes.spines[:].set(visible=True, color=GREY)
+    width_m, depth_m, _ = rooms[shown[0]]
+    plot.axes.set(xlim=(0, width_m), ylim=(0, depth_m), aspect="equal", facecolor="#f6f8fa")
+    plot.axes.spines[:].set(visible=True, color=Plot.GREY)
     plot.axes.grid(False)
     for location in shown:
-        places = positions(settings, location, [*primaries, *secondaries])
+        places = rooms[location][2]
         for sender, receiver in zip_longest(primaries[::2], primaries[1::2]) if location == shown[0] else ():
-            _draw_link(plot, places[sender], places.get(receiver), COLOURS[1], sender)
+            _draw_link(plot, places[sender], places.get(receiver), Plot.COLOURS[1], sender)
         for sender, receiver in zip(secondaries[::2], secondaries[1::2], strict=True):
             label = str(location) if links == 1 else sender
-            _draw_link(plot, places[sender], places[receiver], COLOURS[0], label)
+            _draw_link(plot, places[sender], places[receiver], Plot.COLOURS[0], label)
     if primaries:
-        plot.key("primary", Line2D([], [], color=COLOURS[1]))
-    plot.key("secondary, by location" if links == 1 else "secondary", Line2D([], [], color=COLOURS[0]))
+        plot.key("primary", *plot.axes.plot([], [], color=Plot.COLOURS[1]))
+    plot.key(
+        "secondary, by location" if links == 1 else "secondary",
+        *plot.axes.plot([], [], color=Plot.COLOURS[0]),
+    )
     yield plot

@@ -1,19 +1,14 @@
 """Plots of what happened in a point's rounds."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from matplotlib.patches import Patch
-
-from underlay.intervals import percent_of
-from underlay.report.canvas import COLOURS, GREY, MARKERS, Plot
-from underlay.report.runs import Sample, grouped, one_per_point
-from underlay.report.sweeps import mark_of
-from underlay.report.wording import capitalised
+from underlay.reporting import Plot, Sample, capitalised, grouped, mark_of, one_per_point, percent_of
 from underlay.sharing.analysis.levels import mean_power_db
 from underlay.sharing.columns import PrimaryRecord, TimelineStep
 from underlay.sharing.report.stages import Stage, delivery_of, stages
-from underlay.sharing.report.verdicts import has_primary
+from underlay.sharing.report.verdicts import has_primary, limit_db
 
 _STAGES: dict[Stage, tuple[str, int]] = {
     "alone": ("alone", 2),
@@ -38,7 +33,7 @@ def _name_steps(plot: Plot, place: int, steps: list[TimelineStep], last_offset_s
             ha="left" if early else "right",
             va="center",
             size=7.5,
-            color=GREY,
+            color=Plot.GREY,
         )
 
 
@@ -54,8 +49,8 @@ def timeline_plots(sample: Sample) -> Iterator[Plot]:
         caption = "The bursts as they happened. The primary's come at random times."
     height_in = max(1.7, _ROLE_HEIGHT_IN * len(roles))
     plot = Plot("Timeline of a shared round", "Time (ms)", "", caption, height_in)
-    sending: dict[str, Any] = {"facecolor": COLOURS[1], "edgecolor": COLOURS[1]}
-    listening: dict[str, Any] = {"facecolor": "#d5e8f4", "edgecolor": COLOURS[0]}
+    sending: dict[str, Any] = {"facecolor": Plot.COLOURS[1], "edgecolor": Plot.COLOURS[1]}
+    listening: dict[str, Any] = {"facecolor": "#d5e8f4", "edgecolor": Plot.COLOURS[0]}
     for place, (_, steps) in enumerate(roles):
         for transmits, own in grouped(steps, lambda step: step.transmits).items():
             spans_ms = [(1e3 * step.offset_s, 1e3 * step.duration_s) for step in own]
@@ -65,8 +60,8 @@ def timeline_plots(sample: Sample) -> Iterator[Plot]:
         # Random bursts leave no room for names.
         if is_planned and len(steps) <= _MOST_NAMED_STEPS:
             _name_steps(plot, place, steps, max(each.offset_s for each in sample.entry.detail.timeline))
-    plot.key("transmits", Patch(**sending))
-    plot.key("listens", Patch(**listening))
+    plot.key("transmits", *plot.axes.fill([], [], **sending))
+    plot.key("listens", *plot.axes.fill([], [], **listening))
     plot.axes.set_yticks(range(len(roles)), [role for role, _ in roles])
     plot.axes.set_ylim(len(roles) - 0.4, -0.6)
     plot.axes.grid(False)
@@ -81,7 +76,7 @@ def _rounds(sample: Sample, stage: Stage) -> list[list[PrimaryRecord]]:
 
 def over_time_plots(samples: Sequence[Sample]) -> Iterator[Plot]:
     """The primary's PDR and EVM round by round, over points that have the same rounds, and several."""
-    if samples[0].setting("measure.rounds") < 2 or not samples[0].entry.detail.primary_rounds:
+    if not samples[0].entry.detail.primary_rounds or samples[0].setting("measure.rounds") < 2:
         return
     where = f"Over {len(samples)} locations." if samples[1:] else f"{capitalised(samples[0].place)}."
     pdr = Plot("The primary's packets over time", "Time (s)", "Primary's PDR (%)", "")
@@ -104,6 +99,24 @@ def over_time_plots(samples: Sequence[Sample]) -> Iterator[Plot]:
     pdr.axes.set_ylim(-4, 104)
     evm.span_at_least(6)
     yield from (pdr, evm) if samples[0].row.primary_evm_db is not None else (pdr,)
+
+
+def link_plots(samples: Sequence[Sample]) -> Iterator[Plot]:
+    """The goodput and the INR over time, of the live link whose worst turn was the worst."""
+    timed = [each for each in samples if each.entry.detail.over_time.get("air_s")]
+    if not (
+        worst := max(timed, key=lambda each: each.value("primary_worst_inr_db") or -math.inf, default=None)
+    ):
+        return
+    where = f"At {worst.place}{', which had the highest INR' if timed[1:] else ''}."
+    peaks = "Packets that waited behind a lost frame arrive together, which makes a peak."
+    goodput = Plot("Goodput over time", "Air time (s)", "Goodput (Mb/s)", f"{where} {peaks}")
+    inr = Plot("INR over time", "Air time (s)", "The worst turn's INR (dB)", where)
+    inr.reference("Limit", limit_db(worst))
+    for plot, key in ((goodput, "net_goodput_mbps"), (inr, "primary_worst_inr_db")):
+        levels = [math.nan if each is None else each for each in worst.entry.detail.over_time[key]]
+        plot.axes.plot(worst.entry.detail.over_time["air_s"], levels, color=Plot.COLOURS[0])
+        yield plot
 
 
 def move_plots(samples: Sequence[Sample]) -> Iterator[Plot]:
@@ -144,9 +157,9 @@ def stream_plots(samples: Sequence[Sample]) -> Iterator[Plot]:
             levels = [stream_levels(sample, bool(shared))[stream] for sample in points]
             known = [float("nan") if level is None else level for level in levels]
             style: dict[str, Any] = (
-                {"color": COLOURS[0]} if shared else {"color": GREY, "markerfacecolor": "none"}
+                {"color": Plot.COLOURS[0]} if shared else {"color": Plot.GREY, "markerfacecolor": "none"}
             )
-            plot.key(label, *plot.axes.plot(locations, known, MARKERS[1 - shared], **style))
+            plot.key(label, *plot.axes.plot(locations, known, Plot.MARKERS[1 - shared], **style))
         plot.axes.set_xticks(locations[:: 1 + len(locations) // 13])
         plot.span_at_least(6)
         yield plot

@@ -3,12 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from underlay.report.metrics import Metric
-from underlay.report.origin import Answer
-from underlay.report.runs import Sample, values_of
-from underlay.report.wording import counted, number, shortened
+from underlay.reporting import Answer, Metric, Sample, counted, number, shortened
 from underlay.sharing.report import metrics as m
 from underlay.sharing.report.primary import NOTHING
+from underlay.sharing.report.reading import is_link
 from underlay.sharing.report.spreads import settings_of
 
 
@@ -28,10 +26,10 @@ def _frames(samples: Sequence[Sample]) -> str:
 
 def _silence(samples: Sequence[Sample]) -> list[str]:
     """The cause is the node's own."""
-    silent = [each for each in samples if each.row.silent_s or (each.row.note and not each.row.frames)]
+    silent = [each for each in samples if each.row.silent_s or (each.row.note and each.row.frames == 0)]
     if not silent:
         return []
-    lost_s = sum(values_of(silent, "silent_s"))
+    lost_s = sum(each.row.silent_s or 0 for each in silent)
     notes = Counter(each.row.note for each in silent if each.row.note).most_common(1)
     causes = [f"{'For example, ' * (count < len(silent))}{shortened(note, 400)}." for note, count in notes]
     return [f"It gave up {lost_s:.3g} s of its time to send, in {counted(len(silent), 'row')}.", *causes]
@@ -39,9 +37,9 @@ def _silence(samples: Sequence[Sample]) -> list[str]:
 
 def _figures(samples: Sequence[Sample], is_one_setting: bool) -> dict[str, str]:
     several = m.has_several_links(samples)
-    shown = [m.TOTAL_GOODPUT if several else m.GOODPUT, m.EVM, m.THROUGHPUT] if is_one_setting else []
-    figures = {"Frames": _frames(samples)}
-    for metric in shown + [m.FAIRNESS] * several:
+    shown = [m.TOTAL_GOODPUT if several else m.GOODPUT, m.EVM, m.THROUGHPUT, *m.OF_DIRECTIONS]
+    figures = {} if all(map(is_link, samples)) else {"Frames": _frames(samples)}
+    for metric in shown * is_one_setting + [m.FAIRNESS] * several:
         if metric.known(samples):
             figures[metric.name + ", a link" * (several and metric is m.THROUGHPUT)] = _mean(metric, samples)
     return figures
@@ -63,6 +61,8 @@ def secondary_answer(samples: Sequence[Sample], as_one: bool = False) -> Answer:
     span = " to ".join(dict.fromkeys(number(means[label], decimals) for label in (least, most)))
     of_all = " of all links" * several
     lines = [f"Net goodput{of_all}: overhearing, turnaround, gaps and calibration are counted."]
+    if all(map(is_link, samples)):
+        lines = ["Delivered once and in order, both ways, over all the air time from a cold start."]
     if goodput is gross:
         lines = [
             f"Goodput{of_all} without overheads, since an older Underlay did not count them in this run."

@@ -4,14 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from underlay.report.canvas import COLOURS, GREY, MARKERS, Plot
-from underlay.report.runs import Sample
-from underlay.report.wording import capitalised, number
+from underlay.reporting import Plot, Sample, capitalised, number
 
 # The legend's label, and the journal's name, of each trace.
 _AT_PRIMARY = {"uniform beam": "leak, uniform", "precoded": "leak, precoded", "noise": "noise at the primary"}
 _AT_SECONDARY = {"interference": "interference", "signal": "signal", "noise": "noise at the secondary"}
-_TRACE_COLOURS = (COLOURS[1], COLOURS[0], GREY)
+_TRACE_COLOURS = (Plot.COLOURS[1], Plot.COLOURS[0], Plot.GREY)
 _CLOUD_REACH = 1.7
 
 
@@ -41,7 +39,10 @@ def constellation_plots(sample: Sample, title: str = "Symbols at su2") -> Iterat
     if not any(clouds.values()):
         return
     plot = Plot(title, "In phase (RMS = 1)", "Quadrature", f"{capitalised(sample.place)}.")
-    for name, evm_db, colour in (("shared", row.evm_db, COLOURS[1]), ("alone", row.evm_alone_db, COLOURS[0])):
+    for name, evm_db, colour in (
+        ("shared", row.evm_db, Plot.COLOURS[1]),
+        ("alone", row.evm_alone_db, Plot.COLOURS[0]),
+    ):
         if parts := clouds.get(name):
             marks = plot.axes.plot(parts[::2], parts[1::2], "o", color=colour, markersize=1.5, mew=0)
             key = plot.axes.plot([], [], "o", color=marks[0].get_color())
@@ -56,7 +57,7 @@ def constellation_plots(sample: Sample, title: str = "Symbols at su2") -> Iterat
 
 def convergence_plots(samples: Sequence[Sample], title: str = "Convergence of the filter") -> Iterator[Plot]:
     shown = [sample for sample in samples if sample.row.link == 1 and sample.entry.detail.convergence][
-        : len(COLOURS)
+        : len(Plot.COLOURS)
     ]
     if not shown:
         return
@@ -69,7 +70,7 @@ def convergence_plots(samples: Sequence[Sample], title: str = "Convergence of th
     labels = [f"SNR {number(sample.row.snr_db, 0)} dB" for sample in shown]
     if len(set(labels)) < len(shown) or len({each.setting("secondary.antennas") for each in shown}) > 1:
         labels = [f"{label}, point {each.row.point}" for label, each in zip(labels, shown, strict=True)]
-    for colour, marker, label, sample in zip(COLOURS, MARKERS, labels, shown, strict=False):
+    for colour, marker, label, sample in zip(Plot.COLOURS, Plot.MARKERS, labels, shown, strict=False):
         pilots, evm_db = zip(*sorted(sample.entry.detail.convergence.items()), strict=True)
         line = plot.axes.plot(pilots, evm_db, color=colour, marker=marker, markersize=2.5)
         plot.key(label, *line)

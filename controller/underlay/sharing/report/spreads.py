@@ -2,12 +2,9 @@
 
 from collections.abc import Sequence
 
-from underlay.report.factors import factors_of, split
-from underlay.report.runs import Sample
-from underlay.report.tables import Line
+from underlay.reporting import Metric, Sample, by_setting
 from underlay.sharing.published import PUBLISHED, SAMPLE_RATE_HZ, Spread
 from underlay.sharing.report import metrics as m
-from underlay.sharing.report.reading import LINK
 
 _OF_SECONDARY = (
     m.NET_GOODPUT,
@@ -19,6 +16,7 @@ _OF_SECONDARY = (
     m.BETA_TX_RAW,
     m.BETA_RX,
     m.SIR,
+    *m.OF_LIVE_LINK,
 )
 _OF_NETWORK = (m.TOTAL_NET_GOODPUT, m.FAIRNESS)
 _OF_PRIMARY = (
@@ -55,14 +53,10 @@ def implied_sir_db(published: dict[str, Spread]) -> float:
 def settings_of(samples: Sequence[Sample]) -> dict[str, list[Sample]]:
     """The samples of each setting. As in the paper, its two primaries count as one."""
     as_published = {sample.row.primary for sample in samples} <= {"lte", "cdma"}
-    return split(samples, factors_of(samples, [LINK, "primary.waveform"] if as_published else [LINK]))
+    return by_setting(samples, ["link", "primary.waveform"] if as_published else ["link"])
 
 
-def lines_of(samples: Sequence[Sample]) -> list[Line]:
+def metrics_of(samples: Sequence[Sample]) -> list[Metric]:
     of_network = _OF_NETWORK if m.has_several_links(samples) else ()
     shown = (*_OF_SECONDARY, *of_network, *_OF_PRIMARY, *_OF_PRIMARY_TRAFFIC)
-    published = published_for(samples)
-    theirs: dict[str, Sequence[float | None]] = {**published}
-    if published:
-        theirs[m.SIR.column] = None, implied_sir_db(published), None
-    return [Line(each, samples, theirs.get(each.column, ())) for each in shown if each.known(samples)]
+    return [each for each in shown if each.known(samples)]

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from underlay.intervals import Estimate, fall_of, share_of
-from underlay.report.runs import Sample, grouped, one_per_point
+from underlay.reporting import Estimate, Sample, grouped, one_per_point
 from underlay.sharing.columns import PrimaryRecord
+from underlay.sharing.harm import pdr_fall
 
 Stage = Literal["alone", "shared", "moved"]
 
@@ -19,8 +19,8 @@ class Delivery(NamedTuple):
     sent: int
 
     def fall(self) -> Estimate:
-        """Of the share that was delivered."""
-        return fall_of(share_of(self.delivered_alone, self.sent_alone), share_of(self.delivered, self.sent))
+        """Of the PDR, in points."""
+        return pdr_fall(*self)
 
 
 def stages(sample: Sample) -> dict[Stage, list[PrimaryRecord]]:
@@ -38,7 +38,7 @@ def stages(sample: Sample) -> dict[Stage, list[PrimaryRecord]]:
 
 def _delivery(sample: Sample, stage: Stage) -> Delivery | None:
     row = sample.row
-    if sample.setting("measure.move"):
+    if sample.setting("measure.move.after_round"):
         records = stages(sample)
         (delivered_alone, sent_alone), (delivered, sent) = (
             (sum(each.delivered for each in part), sum(each.sent for each in part))

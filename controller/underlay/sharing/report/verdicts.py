@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from underlay.report.runs import Sample
+from underlay.reporting import Sample, shortened
 from underlay.sharing.analysis.levels import mean_power_db
-from underlay.sharing.harm import Verdict, judge
+from underlay.sharing.harm import OWN_TROUBLE, Verdict, judge
+from underlay.sharing.report.reading import is_link
 from underlay.sharing.report.stages import delivery_of, stages
 
 _INTERFERENCE = ("primary_inr_db", "primary_evm_loss_db")
@@ -16,6 +17,8 @@ def limit_db(sample: Sample) -> float:
 
 
 def secondary_sent(sample: Sample) -> bool:
+    if is_link(sample):
+        return bool(sample.row.primary_harm != "untested")
     return any(row.frames for row in sample.entry.rows)
 
 
@@ -26,8 +29,11 @@ def has_primary(sample: Sample) -> bool:
 def is_comparable(sample: Sample) -> bool:
     """Whether the primary's rounds alone can be set against those shared.
 
-    In runs from before `primary_harm`, they lay apart in time, and so saw different fading.
+    In runs from before `primary_harm`, they lay apart in time, and so saw different fading. Beside
+    the live link, the primary may have had trouble of its own.
     """
+    if is_link(sample):
+        return OWN_TROUBLE not in sample.row.primary_harm_reason
     return bool(sample.row.primary_harm) or not sample.setting("emulator.doppler_hz")
 
 
@@ -43,6 +49,8 @@ def by_interference(sample: Sample) -> bool:
 def verdict_of(sample: Sample) -> Verdict:
     """The row's own `primary_harm`. A row from before that column is judged now."""
     row = sample.row
+    if is_link(sample):
+        return Verdict(row.primary_harm, shortened(row.primary_harm_reason, 400))
     if not has_primary(sample):
         return Verdict("untested", "this experiment has no primary")
     if secondary_sent(sample) and row.primary_inr_db is None and row.primary_packets is None:

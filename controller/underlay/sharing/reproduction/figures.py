@@ -147,7 +147,7 @@ def _precoders(samples: Samples) -> Iterator[Comparison]:
 
 def _fall_points(samples: Samples, stage: Stage) -> float | None:
     delivery = delivery_of(samples, stage)
-    return 100 * delivery.fall().value if delivery else None
+    return delivery.fall().value if delivery else None
 
 
 def _wifi(samples: Samples) -> Iterator[Comparison]:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from string import ascii_lowercase
 
+from underlay.emulation import EmulatorSettings
 from underlay.report.factors import factors_of, split
+from underlay.report.general import read_run
 from underlay.report.origin import ORIGIN, origin_answer, with_gaps
 from underlay.report.page import page_in
 from underlay.report.provenance import Provenance
@@ -15,18 +17,15 @@ from underlay.report.wording import capitalised
 from underlay.results.reading import RECORD
 from underlay.sharing.published import PUBLISHED
 from underlay.sharing.report import metrics as m
-from underlay.sharing.report.answers import GAIN, HARM
 from underlay.sharing.report.primary import primary_answer
-from underlay.sharing.report.reading import read_run
 from underlay.sharing.report.secondary import secondary_answer
+from underlay.sharing.report.sections import GAIN, HARM, REPORT
 from underlay.sharing.report.spreads import implied_sir_db
-from underlay.sharing.report.writing import write_page
 from underlay.sharing.reproduction.comparison import Comparison
 from underlay.sharing.reproduction.figures import NETWORKS, by_method, comparisons
 from underlay.sharing.reproduction.folder import read_reproduction
 from underlay.sharing.reproduction.plots import CHAPTERS
 from underlay.sharing.reproduction.studies import STUDIES
-from underlay_emulator.settings import FloorPlan
 
 CHECKED = (m.SIR, m.BETA_TX_RAW, m.BETA_RX, m.EVM, m.THROUGHPUT)
 _CHECKED_KEYS = ("interference_loss_db", "floor_plan.delay_spread_ns")
@@ -42,7 +41,9 @@ class Findings:
     @classmethod
     def read(cls, folder: Path) -> "Findings":
         begun = [study.name for study in STUDIES if (folder / study.name / RECORD).exists()]
-        return cls(folder, read_reproduction(folder).small, {name: read_run(folder / name) for name in begun})
+        return cls(
+            folder, read_reproduction(folder).small, {name: read_run(folder / name, REPORT) for name in begun}
+        )
 
     def samples(self, study: str) -> list[Sample]:
         return self.runs[study].samples if study in self.runs else []
@@ -65,7 +66,8 @@ def checks_of(samples: Sequence[Sample]) -> dict[str, list[Line]]:
         changes = [
             "ideal radios" * (group[0].setting("emulator.profile") == "ideal"),
             f"interference {-loss_db:g} dB stronger" * bool(loss_db),
-            f"delay spread of {spread_ns:g} ns" * (spread_ns != FloorPlan().delay_spread_ns),
+            f"delay spread of {spread_ns:g} ns"
+            * (spread_ns != EmulatorSettings().floor_plan.delay_spread_ns),
         ]
         label = capitalised(", ".join(filter(None, changes)) or "the default office")
         checks[label] = [Line(metric, group) for metric in CHECKED]
@@ -76,7 +78,7 @@ def write_pages(findings: Findings, out: Path | None = None, pdf: bool = False) 
     """The reproduction's page, and each study's own in a folder under it."""
     out, runs = out or findings.folder, findings.runs
     for name, run in runs.items():
-        write_page([run], out / name)
+        REPORT.write([run.folder], out / name, pdf=False)
     table = findings.comparisons()
     figures = [each for section in table.values() for each in section]
     measured = [each for each in figures if each.ours is not None and not each.is_condition]
@@ -90,7 +92,8 @@ def write_pages(findings: Findings, out: Path | None = None, pdf: bool = False) 
         }
         return page.write(
             "reproduction.html",
-            "underlay.sharing.report",
+            "underlay.sharing.reproduction",
+            report=REPORT,
             small=findings.small,
             answers={
                 HARM: with_gaps(primary_answer(networks), headline_runs),

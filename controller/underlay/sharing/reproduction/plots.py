@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from statistics import fmean
 
-from underlay.report.canvas import GREY, Plot
+from underlay.report.canvas import Plot
 from underlay.report.factors import factors_of, split
 from underlay.report.metrics import Metric
 from underlay.report.runs import grouped
@@ -68,7 +68,7 @@ def _convergence(samples: Samples) -> Iterator[Plot]:
         for plot in convergence_plots(
             having(samples, "secondary.antennas", network[1]), f"(Mp, Ms) = {network}"
         ):
-            plot.key("paper's count", plot.axes.axvline(PILOTS_TO_CONVERGE, color=GREY, lw=0.9, ls="--"))
+            plot.key("paper's count", plot.axes.axvline(PILOTS_TO_CONVERGE, color=Plot.GREY, lw=0.9, ls="--"))
             yield plot
 
 

@@ -24,13 +24,15 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#underlay_proto/agent/v1/steps.proto\x12\x17underlay_proto.agent.v1\"\xd8\x08\n\x04Step\x12\r\n\x05label\x18\x01 \x01(\t\x12\x11\n\toffset_ns\x18\x02 \x01(\x03\x12\x13\n\x0b\x64uration_ns\x18\x03 \x01(\x03\x12\x12\n\nlevel_dbfs\x18\x04 \x01(\x01\x12\x14\n\x0ckeep_samples\x18\x05 \x01(\x08\x12\x10\n\x08\x61ntennas\x18\x06 \x03(\r\x12\x37\n\tcalibrate\x18\n \x01(\x0b\x32\".underlay_proto.agent.v1.CalibrateH\x00\x12\x35\n\x08overhear\x18\x0b \x01(\x0b\x32!.underlay_proto.agent.v1.OverhearH\x00\x12:\n\x0bsend_frames\x18\x0c \x01(\x0b\x32#.underlay_proto.agent.v1.SendFramesH\x00\x12@\n\x0ereceive_frames\x18\r \x01(\x0b\x32&.underlay_proto.agent.v1.ReceiveFramesH\x00\x12=\n\x0csend_primary\x18\x0e \x01(\x0b\x32%.underlay_proto.agent.v1.PrimaryBurstH\x00\x12@\n\x0freceive_primary\x18\x0f \x01(\x0b\x32%.underlay_proto.agent.v1.PrimaryBurstH\x00\x12>\n\rmeasure_power\x18\x10 \x01(\x0b\x32%.underlay_proto.agent.v1.MeasurePowerH\x00\x12>\n\rsend_sounding\x18\x11 \x01(\x0b\x32%.underlay_proto.agent.v1.SendSoundingH\x00\x12\x42\n\x0fmeasure_channel\x18\x12 \x01(\x0b\x32\'.underlay_proto.agent.v1.MeasureChannelH\x00\x12<\n\x0csend_sensing\x18\x13 \x01(\x0b\x32$.underlay_proto.agent.v1.SendSensingH\x00\x12\x38\n\x0csend_packets\x18\x14 \x01(\x0b\x32 .underlay_proto.agent.v1.PacketsH\x00\x12\x39\n\rcount_packets\x18\x15 \x01(\x0b\x32 .underlay_proto.agent.v1.PacketsH\x00\x12\x35\n\x08transmit\x18\x16 \x01(\x0b\x32!.underlay_proto.agent.v1.TransmitH\x00\x12\x33\n\x07\x63\x61pture\x18\x17 \x01(\x0b\x32 .underlay_proto.agent.v1.CaptureH\x00\x12\x38\n\nrun_plugin\x18\x18 \x01(\x0b\x32\".underlay_proto.agent.v1.RunPluginH\x00\x12G\n\x12use_peer_soundings\x18\x1e \x01(\x0b\x32).underlay_proto.agent.v1.UsePeerSoundingsH\x00\x42\x08\n\x06\x61\x63tion\" \n\x08Transmit\x12\x14\n\x0c\x62\x61ndwidth_hz\x18\x01 \x01(\x01\"\t\n\x07\x43\x61pture\"i\n\tRunPlugin\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\norder_json\x18\x02 \x01(\t\x12\x16\n\tpower_dbm\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x0c\x62\x61ndwidth_hz\x18\x04 \x01(\x01\x42\x0c\n\n_power_dbm\"\x0b\n\tCalibrate\"|\n\x10UsePeerSoundings\x12\x32\n\x07to_peer\x18\x01 \x01(\x0b\x32!.underlay_proto.agent.v1.Response\x12\x34\n\tfrom_peer\x18\x02 \x01(\x0b\x32!.underlay_proto.agent.v1.Response\"\n\n\x08Overhear\"\x91\x01\n\x07Traffic\x12\x0c\n\x04seed\x18\x01 \x01(\x04\x12\x0e\n\x06\x66rames\x18\x02 \x01(\r\x12\x12\n\npsdu_bytes\x18\x03 \x01(\r\x12\x11\n\trate_mbps\x18\x04 \x01(\r\x12\x14\n\x0clead_samples\x18\x05 \x01(\r\x12\x16\n\x0eperiod_samples\x18\x06 \x01(\r\x12\x13\n\x0b\x66irst_frame\x18\x07 \x01(\r\"\x89\x04\n\nSendFrames\x12\x31\n\x07traffic\x18\x01 \x01(\x0b\x32 .underlay_proto.agent.v1.Traffic\x12\x10\n\x08precoder\x18\x02 \x01(\t\x12\x1d\n\x10primary_antennas\x18\x03 \x01(\rH\x00\x88\x01\x01\x12\x17\n\x0fuse_calibration\x18\x04 \x01(\x08\x12\x37\n\x0clink_channel\x18\x05 \x01(\x0b\x32!.underlay_proto.agent.v1.Response\x12:\n\x0fprimary_channel\x18\x06 \x01(\x0b\x32!.underlay_proto.agent.v1.Response\x12\x11\n\thold_beam\x18\x07 \x01(\x08\x12-\n\x05guard\x18\x08 \x01(\x0b\x32\x1e.underlay_proto.agent.v1.Guard\x12\x11\n\toverheard\x18\t \x03(\t\x12\x1d\n\x15precoder_options_json\x18\n \x01(\t\x12\x17\n\x0foverheard_again\x18\x0b \x03(\t\x12\x38\n\x0bleak_budget\x18\x0c \x01(\x0b\x32#.underlay_proto.agent.v1.LeakBudget\x12\x16\n\x0e\x63\x61ncel_carrier\x18\r \x01(\x08\x12\x15\n\rforecast_only\x18\x0e \x01(\x08\x42\x13\n\x11_primary_antennas\"\xb6\x01\n\nLeakBudget\x12\x10\n\x08limit_db\x18\x01 \x01(\x01\x12\x1a\n\x12primary_level_dbfs\x18\x02 \x01(\x01\x12\x18\n\x10primary_noise_db\x18\x03 \x01(\x01\x12\x11\n\tmargin_db\x18\x04 \x01(\x01\x12\x17\n\x0fsaturation_dbfs\x18\x05 \x01(\x01\x12\x19\n\x11\x63\x61rrier_leak_dbfs\x18\x06 \x01(\x01\x12\x19\n\x11\x63\x61libration_error\x18\x07 \x01(\x01\"\xb6\x01\n\x0bSendSensing\x12\x33\n\x06\x66rames\x18\x01 \x01(\x0b\x32#.underlay_proto.agent.v1.SendFrames\x12\x13\n\x0blearning_ns\x18\x02 \x01(\x03\x12\x13\n\x0breaction_ns\x18\x03 \x01(\x03\x12\x15\n\rturnaround_ns\x18\x04 \x01(\x03\x12\x17\n\x0fmax_null_age_ns\x18\x05 \x01(\x03\x12\x18\n\x10overhear_samples\x18\x06 \x01(\r\"\'\n\x07Packets\x12\x0c\n\x04seed\x18\x01 \x01(\x04\x12\x0e\n\x06\x64ue_ns\x18\x02 \x01(\x03\"s\n\x05Guard\x12\x17\n\x0fmax_null_age_ns\x18\x01 \x01(\x03\x12\x1e\n\x16max_calibration_age_ns\x18\x02 \x01(\x03\x12\x14\n\x0cmin_depth_db\x18\x03 \x01(\x01\x12\x1b\n\x13motion_allowance_db\x18\x04 \x01(\x01\"\x9d\x01\n\rReceiveFrames\x12\x31\n\x07traffic\x18\x01 \x01(\x0b\x32 .underlay_proto.agent.v1.Traffic\x12\x10\n\x08receiver\x18\x02 \x01(\t\x12\x13\n\x0b\x63onvergence\x18\x03 \x01(\x08\x12\x13\n\x0b\x61t_any_time\x18\x04 \x01(\x08\x12\x1d\n\x15receiver_options_json\x18\x05 \x01(\t\"o\n\x0cPrimaryBurst\x12\x10\n\x08waveform\x18\x01 \x01(\t\x12\x0c\n\x04seed\x18\x02 \x01(\x04\x12\x0f\n\x07streams\x18\x03 \x01(\r\x12\x0f\n\x07samples\x18\x04 \x01(\r\x12\x1d\n\x15waveform_options_json\x18\x05 \x01(\t\"\x0e\n\x0cMeasurePower\"\x0e\n\x0cSendSounding\"%\n\x0eMeasureChannel\x12\x13\n\x0btx_antennas\x18\x01 \x01(\r\"_\n\x08Response\x12\x13\n\x0brx_antennas\x18\x01 \x01(\r\x12\x13\n\x0btx_antennas\x18\x02 \x01(\r\x12\x0e\n\x06values\x18\x03 \x01(\x0c\x12\x19\n\x11\x66rom_reverse_link\x18\x04 \x01(\x08\"\xc8\x03\n\nStepResult\x12\r\n\x05label\x18\x01 \x01(\t\x12\x14\n\x07slack_s\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x32\n\x07spectra\x18\x03 \x03(\x0b\x32!.underlay_proto.agent.v1.Spectrum\x12:\n\x0b\x66rames_sent\x18\n \x01(\x0b\x32#.underlay_proto.agent.v1.FramesSentH\x00\x12\x42\n\x0f\x66rames_received\x18\x0b \x01(\x0b\x32\'.underlay_proto.agent.v1.FramesReceivedH\x00\x12\x44\n\x10primary_received\x18\x0c \x01(\x0b\x32(.underlay_proto.agent.v1.PrimaryReceivedH\x00\x12\x34\n\x07\x63hannel\x18\r \x01(\x0b\x32!.underlay_proto.agent.v1.ResponseH\x00\x12\x37\n\x07packets\x18\x0e \x01(\x0b\x32$.underlay_proto.agent.v1.PacketCountH\x00\x12\x15\n\x0bplugin_json\x18\x0f \x01(\tH\x00\x42\t\n\x07outcomeB\n\n\x08_slack_s\"\x19\n\x08Spectrum\x12\r\n\x05power\x18\x01 \x03(\x02\"\xa3\x01\n\nFramesSent\x12\x0e\n\x06\x66rames\x18\x01 \x01(\r\x12\x16\n\x0esilent_because\x18\x02 \x01(\t\x12\x12\n\noffsets_ns\x18\x03 \x03(\x03\x12\x11\n\tsilent_ns\x18\x04 \x01(\x03\x12\x12\n\nbackoff_db\x18\n \x01(\x01\x12\x1d\n\x10predicted_inr_db\x18\x0b \x01(\x01H\x00\x88\x01\x01\x42\x13\n\x11_predicted_inr_db\"f\n\x0e\x46ramesReceived\x12\x11\n\tdelivered\x18\x01 \x01(\r\x12\x0e\n\x06\x65vm_db\x18\x02 \x03(\x02\x12\x15\n\rconstellation\x18\x03 \x03(\x02\x12\x1a\n\x12\x63onvergence_evm_db\x18\x04 \x03(\x02\"B\n\x0fPrimaryReceived\x12\x0c\n\x04sent\x18\x01 \x01(\r\x12\x11\n\tdelivered\x18\x02 \x01(\r\x12\x0e\n\x06\x65vm_db\x18\x03 \x03(\x02\"4\n\x0bPacketCount\x12\x0f\n\x07packets\x18\x01 \x01(\r\x12\x14\n\x0ctimely_bytes\x18\x02 \x01(\x04\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n#underlay_proto/agent/v1/steps.proto\x12\x17underlay_proto.agent.v1\"\xd8\x08\n\x04Step\x12\r\n\x05label\x18\x01 \x01(\t\x12\x11\n\toffset_ns\x18\x02 \x01(\x03\x12\x13\n\x0b\x64uration_ns\x18\x03 \x01(\x03\x12\x12\n\nlevel_dbfs\x18\x04 \x01(\x01\x12\x14\n\x0ckeep_samples\x18\x05 \x01(\x08\x12\x10\n\x08\x61ntennas\x18\x06 \x03(\r\x12\x37\n\tcalibrate\x18\n \x01(\x0b\x32\".underlay_proto.agent.v1.CalibrateH\x00\x12\x35\n\x08overhear\x18\x0b \x01(\x0b\x32!.underlay_proto.agent.v1.OverhearH\x00\x12:\n\x0bsend_frames\x18\x0c \x01(\x0b\x32#.underlay_proto.agent.v1.SendFramesH\x00\x12@\n\x0ereceive_frames\x18\r \x01(\x0b\x32&.underlay_proto.agent.v1.ReceiveFramesH\x00\x12=\n\x0csend_primary\x18\x0e \x01(\x0b\x32%.underlay_proto.agent.v1.PrimaryBurstH\x00\x12@\n\x0freceive_primary\x18\x0f \x01(\x0b\x32%.underlay_proto.agent.v1.PrimaryBurstH\x00\x12>\n\rmeasure_power\x18\x10 \x01(\x0b\x32%.underlay_proto.agent.v1.MeasurePowerH\x00\x12>\n\rsend_sounding\x18\x11 \x01(\x0b\x32%.underlay_proto.agent.v1.SendSoundingH\x00\x12\x42\n\x0fmeasure_channel\x18\x12 \x01(\x0b\x32\'.underlay_proto.agent.v1.MeasureChannelH\x00\x12<\n\x0csend_sensing\x18\x13 \x01(\x0b\x32$.underlay_proto.agent.v1.SendSensingH\x00\x12\x38\n\x0csend_packets\x18\x14 \x01(\x0b\x32 .underlay_proto.agent.v1.PacketsH\x00\x12\x39\n\rcount_packets\x18\x15 \x01(\x0b\x32 .underlay_proto.agent.v1.PacketsH\x00\x12\x35\n\x08transmit\x18\x16 \x01(\x0b\x32!.underlay_proto.agent.v1.TransmitH\x00\x12\x33\n\x07\x63\x61pture\x18\x17 \x01(\x0b\x32 .underlay_proto.agent.v1.CaptureH\x00\x12\x38\n\nrun_plugin\x18\x18 \x01(\x0b\x32\".underlay_proto.agent.v1.RunPluginH\x00\x12G\n\x12use_peer_soundings\x18\x1e \x01(\x0b\x32).underlay_proto.agent.v1.UsePeerSoundingsH\x00\x42\x08\n\x06\x61\x63tion\" \n\x08Transmit\x12\x14\n\x0c\x62\x61ndwidth_hz\x18\x01 \x01(\x01\"\t\n\x07\x43\x61pture\"i\n\tRunPlugin\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\norder_json\x18\x02 \x01(\t\x12\x16\n\tpower_dbm\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x0c\x62\x61ndwidth_hz\x18\x04 \x01(\x01\x42\x0c\n\n_power_dbm\"\x0b\n\tCalibrate\"\x8e\x01\n\x10UsePeerSoundings\x12\x32\n\x07to_peer\x18\x01 \x01(\x0b\x32!.underlay_proto.agent.v1.Response\x12\x34\n\tfrom_peer\x18\x02 \x01(\x0b\x32!.underlay_proto.agent.v1.Response\x12\x10\n\x08variance\x18\x03 \x01(\x01\"\n\n\x08Overhear\"\x91\x01\n\x07Traffic\x12\x0c\n\x04seed\x18\x01 \x01(\x04\x12\x0e\n\x06\x66rames\x18\x02 \x01(\r\x12\x12\n\npsdu_bytes\x18\x03 \x01(\r\x12\x11\n\trate_mbps\x18\x04 \x01(\r\x12\x14\n\x0clead_samples\x18\x05 \x01(\r\x12\x16\n\x0eperiod_samples\x18\x06 \x01(\r\x12\x13\n\x0b\x66irst_frame\x18\x07 \x01(\r\"\x89\x04\n\nSendFrames\x12\x31\n\x07traffic\x18\x01 \x01(\x0b\x32 .underlay_proto.agent.v1.Traffic\x12\x10\n\x08precoder\x18\x02 \x01(\t\x12\x1d\n\x10primary_antennas\x18\x03 \x01(\rH\x00\x88\x01\x01\x12\x17\n\x0fuse_calibration\x18\x04 \x01(\x08\x12\x37\n\x0clink_channel\x18\x05 \x01(\x0b\x32!.underlay_proto.agent.v1.Response\x12:\n\x0fprimary_channel\x18\x06 \x01(\x0b\x32!.underlay_proto.agent.v1.Response\x12\x11\n\thold_beam\x18\x07 \x01(\x08\x12-\n\x05guard\x18\x08 \x01(\x0b\x32\x1e.underlay_proto.agent.v1.Guard\x12\x11\n\toverheard\x18\t \x03(\t\x12\x1d\n\x15precoder_options_json\x18\n \x01(\t\x12\x17\n\x0foverheard_again\x18\x0b \x03(\t\x12\x38\n\x0bleak_budget\x18\x0c \x01(\x0b\x32#.underlay_proto.agent.v1.LeakBudget\x12\x16\n\x0e\x63\x61ncel_carrier\x18\r \x01(\x08\x12\x15\n\rforecast_only\x18\x0e \x01(\x08\x42\x13\n\x11_primary_antennas\"\xb6\x01\n\nLeakBudget\x12\x10\n\x08limit_db\x18\x01 \x01(\x01\x12\x1a\n\x12primary_level_dbfs\x18\x02 \x01(\x01\x12\x18\n\x10primary_noise_db\x18\x03 \x01(\x01\x12\x11\n\tmargin_db\x18\x04 \x01(\x01\x12\x17\n\x0fsaturation_dbfs\x18\x05 \x01(\x01\x12\x19\n\x11\x63\x61rrier_leak_dbfs\x18\x06 \x01(\x01\x12\x19\n\x11\x63\x61libration_error\x18\x07 \x01(\x01\"\xb6\x01\n\x0bSendSensing\x12\x33\n\x06\x66rames\x18\x01 \x01(\x0b\x32#.underlay_proto.agent.v1.SendFrames\x12\x13\n\x0blearning_ns\x18\x02 \x01(\x03\x12\x13\n\x0breaction_ns\x18\x03 \x01(\x03\x12\x15\n\rturnaround_ns\x18\x04 \x01(\x03\x12\x17\n\x0fmax_null_age_ns\x18\x05 \x01(\x03\x12\x18\n\x10overhear_samples\x18\x06 \x01(\r\"\'\n\x07Packets\x12\x0c\n\x04seed\x18\x01 \x01(\x04\x12\x0e\n\x06\x64ue_ns\x18\x02 \x01(\x03\"s\n\x05Guard\x12\x17\n\x0fmax_null_age_ns\x18\x01 \x01(\x03\x12\x1e\n\x16max_calibration_age_ns\x18\x02 \x01(\x03\x12\x14\n\x0cmin_depth_db\x18\x03 \x01(\x01\x12\x1b\n\x13motion_allowance_db\x18\x04 \x01(\x01\"\x9d\x01\n\rReceiveFrames\x12\x31\n\x07traffic\x18\x01 \x01(\x0b\x32 .underlay_proto.agent.v1.Traffic\x12\x10\n\x08receiver\x18\x02 \x01(\t\x12\x13\n\x0b\x63onvergence\x18\x03 \x01(\x08\x12\x13\n\x0b\x61t_any_time\x18\x04 \x01(\x08\x12\x1d\n\x15receiver_options_json\x18\x05 \x01(\t\"o\n\x0cPrimaryBurst\x12\x10\n\x08waveform\x18\x01 \x01(\t\x12\x0c\n\x04seed\x18\x02 \x01(\x04\x12\x0f\n\x07streams\x18\x03 \x01(\r\x12\x0f\n\x07samples\x18\x04 \x01(\r\x12\x1d\n\x15waveform_options_json\x18\x05 \x01(\t\"\x0e\n\x0cMeasurePower\"\x0e\n\x0cSendSounding\"%\n\x0eMeasureChannel\x12\x13\n\x0btx_antennas\x18\x01 \x01(\r\"_\n\x08Response\x12\x13\n\x0brx_antennas\x18\x01 \x01(\r\x12\x13\n\x0btx_antennas\x18\x02 \x01(\r\x12\x0e\n\x06values\x18\x03 \x01(\x0c\x12\x19\n\x11\x66rom_reverse_link\x18\x04 \x01(\x08\"\xc8\x03\n\nStepResult\x12\r\n\x05label\x18\x01 \x01(\t\x12\x14\n\x07slack_s\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x32\n\x07spectra\x18\x03 \x03(\x0b\x32!.underlay_proto.agent.v1.Spectrum\x12:\n\x0b\x66rames_sent\x18\n \x01(\x0b\x32#.underlay_proto.agent.v1.FramesSentH\x00\x12\x42\n\x0f\x66rames_received\x18\x0b \x01(\x0b\x32\'.underlay_proto.agent.v1.FramesReceivedH\x00\x12\x44\n\x10primary_received\x18\x0c \x01(\x0b\x32(.underlay_proto.agent.v1.PrimaryReceivedH\x00\x12\x34\n\x07\x63hannel\x18\r \x01(\x0b\x32!.underlay_proto.agent.v1.ResponseH\x00\x12\x37\n\x07packets\x18\x0e \x01(\x0b\x32$.underlay_proto.agent.v1.PacketCountH\x00\x12\x15\n\x0bplugin_json\x18\x0f \x01(\tH\x00\x42\t\n\x07outcomeB\n\n\x08_slack_s\"\x19\n\x08Spectrum\x12\r\n\x05power\x18\x01 \x03(\x02\"\xe1\x01\n\nFramesSent\x12\x0e\n\x06\x66rames\x18\x01 \x01(\r\x12\x16\n\x0esilent_because\x18\x02 \x01(\t\x12\x12\n\noffsets_ns\x18\x03 \x03(\x03\x12\x11\n\tsilent_ns\x18\x04 \x01(\x03\x12\x12\n\nbackoff_db\x18\n \x01(\x01\x12\x1d\n\x10predicted_inr_db\x18\x0b \x01(\x01H\x00\x88\x01\x01\x12<\n\rsilence_cause\x18\x0c \x01(\x0e\x32%.underlay_proto.agent.v1.SilenceCauseB\x13\n\x11_predicted_inr_db\"f\n\x0e\x46ramesReceived\x12\x11\n\tdelivered\x18\x01 \x01(\r\x12\x0e\n\x06\x65vm_db\x18\x02 \x03(\x02\x12\x15\n\rconstellation\x18\x03 \x03(\x02\x12\x1a\n\x12\x63onvergence_evm_db\x18\x04 \x03(\x02\"B\n\x0fPrimaryReceived\x12\x0c\n\x04sent\x18\x01 \x01(\r\x12\x11\n\tdelivered\x18\x02 \x01(\r\x12\x0e\n\x06\x65vm_db\x18\x03 \x03(\x02\"4\n\x0bPacketCount\x12\x0f\n\x07packets\x18\x01 \x01(\r\x12\x14\n\x0ctimely_bytes\x18\x02 \x01(\x04*\x88\x02\n\x0cSilenceCause\x12\x1d\n\x19SILENCE_CAUSE_UNSPECIFIED\x10\x00\x12 \n\x1cSILENCE_CAUSE_NO_CALIBRATION\x10\x01\x12!\n\x1dSILENCE_CAUSE_OLD_CALIBRATION\x10\x02\x12\x1a\n\x16SILENCE_CAUSE_OLD_NULL\x10\x03\x12\x1c\n\x18SILENCE_CAUSE_STALE_NULL\x10\x04\x12\x18\n\x14SILENCE_CAUSE_MOTION\x10\x05\x12 \n\x1cSILENCE_CAUSE_NULL_NOT_READY\x10\x06\x12\x1e\n\x1aSILENCE_CAUSE_SHORT_BURSTS\x10\x07\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'underlay_proto.agent.v1.steps_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
+  _globals['_SILENCECAUSE']._serialized_start=4083
+  _globals['_SILENCECAUSE']._serialized_end=4347
   _globals['_STEP']._serialized_start=65
   _globals['_STEP']._serialized_end=1177
   _globals['_TRANSMIT']._serialized_start=1179
@@ -41,44 +43,44 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RUNPLUGIN']._serialized_end=1329
   _globals['_CALIBRATE']._serialized_start=1331
   _globals['_CALIBRATE']._serialized_end=1342
-  _globals['_USEPEERSOUNDINGS']._serialized_start=1344
-  _globals['_USEPEERSOUNDINGS']._serialized_end=1468
-  _globals['_OVERHEAR']._serialized_start=1470
-  _globals['_OVERHEAR']._serialized_end=1480
-  _globals['_TRAFFIC']._serialized_start=1483
-  _globals['_TRAFFIC']._serialized_end=1628
-  _globals['_SENDFRAMES']._serialized_start=1631
-  _globals['_SENDFRAMES']._serialized_end=2152
-  _globals['_LEAKBUDGET']._serialized_start=2155
-  _globals['_LEAKBUDGET']._serialized_end=2337
-  _globals['_SENDSENSING']._serialized_start=2340
-  _globals['_SENDSENSING']._serialized_end=2522
-  _globals['_PACKETS']._serialized_start=2524
-  _globals['_PACKETS']._serialized_end=2563
-  _globals['_GUARD']._serialized_start=2565
-  _globals['_GUARD']._serialized_end=2680
-  _globals['_RECEIVEFRAMES']._serialized_start=2683
-  _globals['_RECEIVEFRAMES']._serialized_end=2840
-  _globals['_PRIMARYBURST']._serialized_start=2842
-  _globals['_PRIMARYBURST']._serialized_end=2953
-  _globals['_MEASUREPOWER']._serialized_start=2955
-  _globals['_MEASUREPOWER']._serialized_end=2969
-  _globals['_SENDSOUNDING']._serialized_start=2971
-  _globals['_SENDSOUNDING']._serialized_end=2985
-  _globals['_MEASURECHANNEL']._serialized_start=2987
-  _globals['_MEASURECHANNEL']._serialized_end=3024
-  _globals['_RESPONSE']._serialized_start=3026
-  _globals['_RESPONSE']._serialized_end=3121
-  _globals['_STEPRESULT']._serialized_start=3124
-  _globals['_STEPRESULT']._serialized_end=3580
-  _globals['_SPECTRUM']._serialized_start=3582
-  _globals['_SPECTRUM']._serialized_end=3607
-  _globals['_FRAMESSENT']._serialized_start=3610
-  _globals['_FRAMESSENT']._serialized_end=3773
-  _globals['_FRAMESRECEIVED']._serialized_start=3775
-  _globals['_FRAMESRECEIVED']._serialized_end=3877
-  _globals['_PRIMARYRECEIVED']._serialized_start=3879
-  _globals['_PRIMARYRECEIVED']._serialized_end=3945
-  _globals['_PACKETCOUNT']._serialized_start=3947
-  _globals['_PACKETCOUNT']._serialized_end=3999
+  _globals['_USEPEERSOUNDINGS']._serialized_start=1345
+  _globals['_USEPEERSOUNDINGS']._serialized_end=1487
+  _globals['_OVERHEAR']._serialized_start=1489
+  _globals['_OVERHEAR']._serialized_end=1499
+  _globals['_TRAFFIC']._serialized_start=1502
+  _globals['_TRAFFIC']._serialized_end=1647
+  _globals['_SENDFRAMES']._serialized_start=1650
+  _globals['_SENDFRAMES']._serialized_end=2171
+  _globals['_LEAKBUDGET']._serialized_start=2174
+  _globals['_LEAKBUDGET']._serialized_end=2356
+  _globals['_SENDSENSING']._serialized_start=2359
+  _globals['_SENDSENSING']._serialized_end=2541
+  _globals['_PACKETS']._serialized_start=2543
+  _globals['_PACKETS']._serialized_end=2582
+  _globals['_GUARD']._serialized_start=2584
+  _globals['_GUARD']._serialized_end=2699
+  _globals['_RECEIVEFRAMES']._serialized_start=2702
+  _globals['_RECEIVEFRAMES']._serialized_end=2859
+  _globals['_PRIMARYBURST']._serialized_start=2861
+  _globals['_PRIMARYBURST']._serialized_end=2972
+  _globals['_MEASUREPOWER']._serialized_start=2974
+  _globals['_MEASUREPOWER']._serialized_end=2988
+  _globals['_SENDSOUNDING']._serialized_start=2990
+  _globals['_SENDSOUNDING']._serialized_end=3004
+  _globals['_MEASURECHANNEL']._serialized_start=3006
+  _globals['_MEASURECHANNEL']._serialized_end=3043
+  _globals['_RESPONSE']._serialized_start=3045
+  _globals['_RESPONSE']._serialized_end=3140
+  _globals['_STEPRESULT']._serialized_start=3143
+  _globals['_STEPRESULT']._serialized_end=3599
+  _globals['_SPECTRUM']._serialized_start=3601
+  _globals['_SPECTRUM']._serialized_end=3626
+  _globals['_FRAMESSENT']._serialized_start=3629
+  _globals['_FRAMESSENT']._serialized_end=3854
+  _globals['_FRAMESRECEIVED']._serialized_start=3856
+  _globals['_FRAMESRECEIVED']._serialized_end=3958
+  _globals['_PRIMARYRECEIVED']._serialized_start=3960
+  _globals['_PRIMARYRECEIVED']._serialized_end=4026
+  _globals['_PACKETCOUNT']._serialized_start=4028
+  _globals['_PACKETCOUNT']._serialized_end=4080
 # @@protoc_insertion_point(module_scope)

@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -17,6 +18,37 @@ else:
     from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+class _SilenceCause:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _SilenceCauseEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_SilenceCause.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    SILENCE_CAUSE_UNSPECIFIED: _SilenceCause.ValueType  # 0
+    SILENCE_CAUSE_NO_CALIBRATION: _SilenceCause.ValueType  # 1
+    SILENCE_CAUSE_OLD_CALIBRATION: _SilenceCause.ValueType  # 2
+    SILENCE_CAUSE_OLD_NULL: _SilenceCause.ValueType  # 3
+    SILENCE_CAUSE_STALE_NULL: _SilenceCause.ValueType  # 4
+    """A held null no longer suits what is overheard."""
+    SILENCE_CAUSE_MOTION: _SilenceCause.ValueType  # 5
+    """The channel moves, and a younger null would have served."""
+    SILENCE_CAUSE_NULL_NOT_READY: _SilenceCause.ValueType  # 6
+    SILENCE_CAUSE_SHORT_BURSTS: _SilenceCause.ValueType  # 7
+
+class SilenceCause(_SilenceCause, metaclass=_SilenceCauseEnumTypeWrapper): ...
+
+SILENCE_CAUSE_UNSPECIFIED: SilenceCause.ValueType  # 0
+SILENCE_CAUSE_NO_CALIBRATION: SilenceCause.ValueType  # 1
+SILENCE_CAUSE_OLD_CALIBRATION: SilenceCause.ValueType  # 2
+SILENCE_CAUSE_OLD_NULL: SilenceCause.ValueType  # 3
+SILENCE_CAUSE_STALE_NULL: SilenceCause.ValueType  # 4
+"""A held null no longer suits what is overheard."""
+SILENCE_CAUSE_MOTION: SilenceCause.ValueType  # 5
+"""The channel moves, and a younger null would have served."""
+SILENCE_CAUSE_NULL_NOT_READY: SilenceCause.ValueType  # 6
+SILENCE_CAUSE_SHORT_BURSTS: SilenceCause.ValueType  # 7
+Global___SilenceCause: _TypeAlias = SilenceCause  # noqa: Y015
 
 @_typing.final
 class Step(_message.Message):
@@ -227,6 +259,9 @@ class UsePeerSoundings(_message.Message):
 
     TO_PEER_FIELD_NUMBER: _builtins.int
     FROM_PEER_FIELD_NUMBER: _builtins.int
+    VARIANCE_FIELD_NUMBER: _builtins.int
+    variance: _builtins.float
+    """The variance of the ratio's relative error, where repeated soundings showed it. Power control allows for it."""
     @_builtins.property
     def to_peer(self) -> Global___Response: ...
     @_builtins.property
@@ -236,10 +271,11 @@ class UsePeerSoundings(_message.Message):
         *,
         to_peer: Global___Response | None = ...,
         from_peer: Global___Response | None = ...,
+        variance: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["from_peer", b"from_peer", "to_peer", b"to_peer"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["from_peer", b"from_peer", "to_peer", b"to_peer"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["from_peer", b"from_peer", "to_peer", b"to_peer", "variance", b"variance"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -414,7 +450,7 @@ class LeakBudget(_message.Message):
     carrier_leak_dbfs: _builtins.float
     """One of its mixers' carrier leak, before any cancellation."""
     calibration_error: _builtins.float
-    """The variance of the calibration ratio's relative error, where it was measured."""
+    """The least variance to assume for the calibration ratio's relative error."""
     def __init__(
         self,
         *,
@@ -778,6 +814,7 @@ class FramesSent(_message.Message):
     SILENT_NS_FIELD_NUMBER: _builtins.int
     BACKOFF_DB_FIELD_NUMBER: _builtins.int
     PREDICTED_INR_DB_FIELD_NUMBER: _builtins.int
+    SILENCE_CAUSE_FIELD_NUMBER: _builtins.int
     frames: _builtins.int
     silent_because: _builtins.str
     """Why nothing was sent."""
@@ -787,6 +824,8 @@ class FramesSent(_message.Message):
     """Under a leak budget: how far under level_dbfs the frames were sent."""
     predicted_inr_db: _builtins.float
     """Under a leak budget: the interference-to-noise ratio that the node predicted, with its margin."""
+    silence_cause: Global___SilenceCause.ValueType
+    """The kind of reason that `silent_because` gives, so that a procedure can name the setting that helps."""
     @_builtins.property
     def offsets_ns(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """Of a step that senses: where each frame started, from the step's start."""
@@ -800,10 +839,11 @@ class FramesSent(_message.Message):
         silent_ns: _builtins.int = ...,
         backoff_db: _builtins.float = ...,
         predicted_inr_db: _builtins.float | None = ...,
+        silence_cause: Global___SilenceCause.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_predicted_inr_db", b"_predicted_inr_db", "predicted_inr_db", b"predicted_inr_db"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_predicted_inr_db", b"_predicted_inr_db", "backoff_db", b"backoff_db", "frames", b"frames", "offsets_ns", b"offsets_ns", "predicted_inr_db", b"predicted_inr_db", "silent_because", b"silent_because", "silent_ns", b"silent_ns"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_predicted_inr_db", b"_predicted_inr_db", "backoff_db", b"backoff_db", "frames", b"frames", "offsets_ns", b"offsets_ns", "predicted_inr_db", b"predicted_inr_db", "silence_cause", b"silence_cause", "silent_because", b"silent_because", "silent_ns", b"silent_ns"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__predicted_inr_db: _TypeAlias = _typing.Literal["predicted_inr_db"]  # noqa: Y015
     _WhichOneofArgType__predicted_inr_db: _TypeAlias = _typing.Literal["_predicted_inr_db", b"_predicted_inr_db"]  # noqa: Y015

@@ -3,10 +3,13 @@
 import numpy as np
 
 from underlay.config.job import load_job
+from underlay.report.general import read_run
+from underlay.report.runs import labelled
 from underlay.results.folder import ResultsFolder
 from underlay.results.model import PlainEntry, RunRecord
 from underlay.sharing.columns import COLUMNS, Detail, Row, SharingEntry
 from underlay.sharing.harm import judge
+from underlay.sharing.report.sections import REPORT
 
 MARKUP = '</title></text></svg><script>console.error("ran")</script><img src=x> $x^$ & "q"'
 FORMULA = '=HYPERLINK("x")'
@@ -22,6 +25,10 @@ OLD = dict.fromkeys(
         "total_net_goodput_mbps",
     ]
 ) | {"leak_over_noise_db": -1}
+
+
+def read_runs(folders):
+    return labelled([read_run(folder, REPORT) for folder in folders])
 
 
 def detail(rng):

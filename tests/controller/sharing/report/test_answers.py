@@ -1,17 +1,21 @@
 import numpy as np
 import pytest
 
-from tests.controller.sharing.report.folders import OLD, made_up
+from tests.controller.sharing.report.folders import OLD, made_up, read_runs
+from underlay.report import general
+from underlay.report.runs import samples_of
+from underlay.report.tables import Line
 from underlay.sharing.columns import PrimaryRecord, Row
-from underlay.sharing.report.answers import answers
-from underlay.sharing.report.cautions import cautions
-from underlay.sharing.report.metrics import BETA_RX
-from underlay.sharing.report.reading import read_runs
-from underlay.sharing.report.spreads import lines_of, settings_of
+from underlay.sharing.report.metrics import BETA_RX, EVM
+from underlay.sharing.report.sections import REPORT
 
 
 def answers_of(*folders):
-    return list(answers(read_runs(folders)).values())
+    return list(general.answers_of(read_runs(folders), REPORT).values())
+
+
+def cautions(runs):
+    return REPORT.cautions(samples_of(runs))
 
 
 def at(index, figures):
@@ -125,10 +129,7 @@ def test_net_goodput_is_the_headline_and_an_old_runs_is_called_gross(tmp_path):
 @pytest.mark.parametrize("lost", [{"frames_found": 5, "beta_rx_db": None}, OLD])
 def test_a_mean_says_how_many_rows_it_leaves_out(tmp_path, lost):
     (run,) = read_runs([made_up(tmp_path, figures=at(2, lost | {"pdr": 0}))])
-    assert (
-        next(each for each in lines_of(run.samples) if each.metric is BETA_RX).basis
-        == "leaves out 1 of 6 rows"
-    )
+    assert Line(BETA_RX, run.samples).basis == "leaves out 1 of 6 rows"
     assert "In 1 row over a tenth of the frames" in cautions([run])[0]
 
 
@@ -241,6 +242,6 @@ def test_emulated_and_real_are_never_confused(tmp_path):
 )
 def test_the_papers_figures_stand_only_beside_its_own_networks(tmp_path, changes, published):
     (run,) = read_runs([made_up(tmp_path, changes, lambda point: {"evm_db": -10 * point.location})])
-    (samples,) = settings_of(run.samples).values()
-    evm = next(line for line in lines_of(samples) if line.metric.column == "evm_db")
+    (samples,) = REPORT.settings(run.samples).values()
+    evm = Line(EVM, samples, REPORT.published(samples).get("evm_db", ()))
     assert (evm.ours, evm.theirs) == (["−10.0", "−20.0", "−30.0"], published)

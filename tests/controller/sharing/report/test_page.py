@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import pytest
 from typer.testing import CliRunner
 
-from tests.controller.sharing.report.folders import FORMULA, MARKUP, made_up, with_hostile_names
+from tests.controller.sharing.report.folders import FORMULA, MARKUP, made_up, read_runs, with_hostile_names
 from underlay.cli import app
 from underlay.config.job import load_job
 from underlay.errors import InputError, RunError
@@ -15,7 +15,6 @@ from underlay.report import write_report
 from underlay.report.sweeps import layouts_for, metric_plot
 from underlay.results.reading import read_record
 from underlay.sharing.report.metrics import PRIMARY_THROUGHPUT
-from underlay.sharing.report.reading import read_runs
 
 
 def page_of(*folders, out=None):

@@ -1,0 +1,1 @@
+"""Playing a primary on a radio, and scoring what it receives."""

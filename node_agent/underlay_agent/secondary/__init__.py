@@ -1,0 +1,1 @@
+"""The secondary: its calibration, beam, guard, power control and receiver."""

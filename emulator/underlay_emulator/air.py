@@ -8,9 +8,9 @@ import math
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future, InvalidStateError, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def warm_up() -> None:
     link.warm_up()
 
 
-class Air:
+class Air(AbstractContextManager["Air"]):
     """`slowdown` ties the air's time to the wall's, that many times slower. None is virtual time.
     `usrps` says which USRPs a node stands for, which gives it their gains, levels and impairments.
 
@@ -76,9 +76,6 @@ class Air:
         self._renderer = ThreadPoolExecutor(1, "air-renderer")
         self._dispatcher = threading.Thread(target=self._dispatch, name="air-dispatcher", daemon=True)
         self._dispatcher.start()
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close()

@@ -1,8 +1,7 @@
 """The controller's client of an air, which may be in another process."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import Self
+from contextlib import AbstractContextManager, contextmanager
 
 import grpc
 
@@ -17,16 +16,13 @@ __all__ = ["AirControl", "AirError", "Burst"]
 _TIMEOUT_S = 60.0
 
 
-class AirControl:
+class AirControl(AbstractContextManager["AirControl"]):
     """A request that the air refuses raises ValueError. An air that does not answer raises AirError."""
 
     def __init__(self, address: str) -> None:
         self._address = address
         self._channel = grpc.insecure_channel(address, options=CHANNEL_OPTIONS)
         self._stub = control_pb2_grpc.ControlServiceStub(self._channel)
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close()

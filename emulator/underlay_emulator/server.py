@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from typing import Self
+from contextlib import AbstractContextManager, contextmanager
 
 import grpc
 
@@ -23,7 +22,7 @@ _OPTIONS = [
 ]
 
 
-class AirServer:
+class AirServer(AbstractContextManager["AirServer"]):
     """Serves from its creation until it is closed. It has no authentication, so keep it on a trusted net.
 
     `antennas` gives each node's count. `slowdown` paces the air; None is virtual time.
@@ -52,9 +51,6 @@ class AirServer:
             ) from None
         self.address = f"{listen.rpartition(':')[0]}:{port}"
         self._server.start()
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close()

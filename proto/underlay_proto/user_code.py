@@ -130,15 +130,8 @@ def has_time_limits() -> bool:
     return not _debugging.is_set()
 
 
-def within(
-    limit_s: float, name: str, work: Callable[[], _Result], idle_s: Callable[[], float] | None = None
-) -> _Result:
-    """Do the work in a thread of this name, and raise what it raises, or OvertimeError after `limit_s`.
-
-    With `idle_s`, the limit is on how long the work has shown no progress.
-    """
-    if _debugging.is_set():
-        return work()
+def in_background(name: str, work: Callable[[], _Result]) -> tuple[Future[_Result], threading.Thread]:
+    """Start the work in a thread of this name, for which the process does not wait when it exits."""
     outcome: Future[_Result] = Future()
 
     def run() -> None:
@@ -148,8 +141,20 @@ def within(
             outcome.set_exception(error)
 
     thread = threading.Thread(target=contextvars.copy_context().run, args=(run,), name=name, daemon=True)
-    began_s = time.monotonic()
     thread.start()
+    return outcome, thread
+
+
+def within(
+    limit_s: float, name: str, work: Callable[[], _Result], idle_s: Callable[[], float] | None = None
+) -> _Result:
+    """Do the work in a thread of this name, and raise what it raises, or OvertimeError after `limit_s`.
+
+    With `idle_s`, the limit is on how long the work has shown no progress.
+    """
+    if _debugging.is_set():
+        return work()
+    began_s, (outcome, thread) = time.monotonic(), in_background(name, work)
     while thread.is_alive() and (idle_s() if idle_s else time.monotonic() - began_s) < limit_s:
         thread.join(min(_POLL_S, limit_s))
     if frame := None if outcome.done() else sys._current_frames().get(thread.ident or 0):

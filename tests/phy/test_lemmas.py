@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.phy.scenes import gaussian
-from underlay_phy.precoders.per_tone import bbf_null_space
+from underlay_phy.precoders.per_tone import bbf_null_space, tone_covariance
 from underlay_phy.receivers import bic_filter
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
@@ -16,7 +16,7 @@ primary_antennas, spare = st.integers(1, 4), st.integers(1, 4)
 def test_any_mix_of_the_weakest_eigenvectors_is_a_null(rng, streams, spare, more_symbols):
     backward = gaussian(rng, streams + spare, streams)
     heard = backward @ gaussian(rng, streams, streams + more_symbols)
-    weights = bbf_null_space(heard[:, :, None], streams)[0] @ gaussian(rng, spare)
+    weights = bbf_null_space(tone_covariance(heard[:, :, None]), streams)[0] @ gaussian(rng, spare)
     assert np.linalg.norm(backward.T @ weights) < 1e-8 * np.linalg.norm(weights)
 
 

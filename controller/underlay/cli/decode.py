@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +11,8 @@ from typer import Argument, Option
 
 from underlay.errors import InputError
 
-_SIGNAL, _FILE = "The signal", "The file"
+_of_signal = partial(Option, rich_help_panel="The signal")
+_of_file = partial(Option, rich_help_panel="The file")
 
 
 @contextmanager
@@ -47,47 +49,28 @@ def decode(
     ] = None,
     signal_rate: Annotated[
         str | None,
-        Option(
+        _of_signal(
             metavar="HZ",
             help="The sample rate at which the frames were sent, which is the channel's width.",
             show_default="as the recording states, or else 20e6, or a slower recording's own",
-            rich_help_panel=_SIGNAL,
         ),
     ] = None,
-    offset: Annotated[
-        str,
-        Option(metavar="HZ", help="The signal's centre, less the recording's.", rich_help_panel=_SIGNAL),
-    ] = "0",
-    swap_iq: Annotated[
-        bool, Option(help="Exchange I and Q, which mirrors the spectrum.", rich_help_panel=_SIGNAL)
-    ] = False,
+    offset: Annotated[str, _of_signal(metavar="HZ", help="The signal's centre, less the recording's.")] = "0",
+    swap_iq: Annotated[bool, _of_signal(help="Exchange I and Q, which mirrors the spectrum.")] = False,
     channels: Annotated[
-        str | None,
-        Option(metavar="0,1", help="The channels to combine.", show_default="all", rich_help_panel=_SIGNAL),
+        str | None, _of_signal(metavar="0,1", help="The channels to combine.", show_default="all")
     ] = None,
     sample_rate: Annotated[
         str | None,
-        Option(
-            metavar="HZ",
-            help="The recording's rate, such as 20e6 or 20MHz, whatever it states.",
-            rich_help_panel=_FILE,
-        ),
+        _of_file(metavar="HZ", help="The recording's rate, such as 20e6 or 20MHz, whatever it states."),
     ] = None,
     datatype: Annotated[
-        str | None,
-        Option(metavar="TYPE", help="The samples' type: cf32_le, sc16, cu8, ...", rich_help_panel=_FILE),
+        str | None, _of_file(metavar="TYPE", help="The samples' type: cf32_le, sc16, cu8, ...")
     ] = None,
-    num_channels: Annotated[
-        int, Option(metavar="N", help="Channels interleaved in a raw file.", rich_help_panel=_FILE)
-    ] = 1,
-    header_bytes: Annotated[
-        int, Option(metavar="N", help="Bytes to skip at the start of a raw file.", rich_help_panel=_FILE)
-    ] = 0,
+    num_channels: Annotated[int, _of_file(metavar="N", help="Channels interleaved in a raw file.")] = 1,
+    header_bytes: Annotated[int, _of_file(metavar="N", help="Bytes to skip at the start of a raw file.")] = 0,
     member: Annotated[
-        str | None,
-        Option(
-            metavar="NAME", help="Which recording of an archive, or which variable.", rich_help_panel=_FILE
-        ),
+        str | None, _of_file(metavar="NAME", help="Which recording of an archive, or which variable.")
     ] = None,
 ) -> None:
     """Decode the 802.11a/g frames in a recording, through interference if it has several antennas.

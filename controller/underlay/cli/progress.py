@@ -1,6 +1,6 @@
 """A run's progress: a bar on a terminal, and a line for each point everywhere."""
 
-from typing import Self
+from contextlib import AbstractContextManager
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
@@ -13,21 +13,14 @@ from underlay.running.run import Observer
 from underlay.text import printable
 
 
-class ProgressDisplay(Observer):
+class ProgressDisplay(Observer, AbstractContextManager["ProgressDisplay"]):
     """A bar would overwrite a debugger's prompt, so it can be left out."""
 
     def __init__(self, with_bar: bool = True) -> None:
         self._console = plain_console(stderr=True)
         columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), "left:", TimeRemainingColumn()
-        self._bar = Progress(
-            *columns,
-            console=self._console,
-            transient=True,
-            disable=not (with_bar and self._console.is_terminal),
-        )
-
-    def __enter__(self) -> Self:
-        return self
+        is_hidden = not (with_bar and self._console.is_terminal)
+        self._bar = Progress(*columns, console=self._console, transient=True, disable=is_hidden)
 
     def __exit__(self, *_: object) -> None:
         if not self._bar.disable:

@@ -1,5 +1,6 @@
 """`underlay resume`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -21,16 +22,8 @@ def resume(
 
     Example: `underlay resume results/night`
     """
-    from underlay.cli.progress import ProgressDisplay
-    from underlay.cli.summary import conclude
-    from underlay.live import watched
+    from underlay.cli.summary import follow
     from underlay.running.run import RunOptions, resume_run
 
-    with (
-        ProgressDisplay(with_bar=not in_process) as display,
-        watched(display, options.page_port(live, live_port)) as observer,
-    ):
-        finished = resume_run(
-            folder, RunOptions(ray_address, wait, take_over, in_process=in_process), observer
-        )
-    conclude(finished)
+    how = RunOptions(ray_address, wait, take_over, in_process=in_process)
+    follow(partial(resume_run, folder, how), not in_process, options.page_port(live, live_port))

@@ -1,6 +1,7 @@
 """`underlay run`."""
 
 import sys
+from functools import partial
 
 from underlay.cli import options
 
@@ -25,20 +26,9 @@ def run(
     """
     job = options.job_of(experiment, testbed, seed, locations, overrides)
 
-    from underlay.cli.progress import ProgressDisplay
-    from underlay.cli.summary import conclude
-    from underlay.live import watched
+    from underlay.cli.summary import follow
     from underlay.running.run import RunOptions, start_run
 
-    with (
-        ProgressDisplay(with_bar=not in_process) as display,
-        watched(display, options.page_port(live, live_port)) as observer,
-    ):
-        folder = start_run(
-            job,
-            out,
-            ["underlay", *sys.argv[1:]],
-            RunOptions(ray_address, wait, take_over, in_process=in_process),
-            observer,
-        )
-    conclude(folder)
+    how = RunOptions(ray_address, wait, take_over, in_process=in_process)
+    start = partial(start_run, job, out, ["underlay", *sys.argv[1:]], how)
+    follow(start, not in_process, options.page_port(live, live_port))

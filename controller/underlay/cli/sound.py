@@ -31,11 +31,10 @@ def _sounding_job(experiment: str, testbed: Path | None, changes: dict[str, Any]
     cast = Cast.at(first.location, first.roles, job.testbed)
     steps = [step for planned in dry_run(job) if not isinstance(planned, str) for step in planned.steps]
     rates_hz = {each.sample_rate_hz for each in steps}
+    usable_hz = (each for each in rates_hz if not cast.rate_fault(dict.fromkeys(first.roles, each)))
     sounding = {
         "roles": first.roles,
-        "sample_rate_hz": max(
-            (each for each in rates_hz if not cast.rate_fault(dict.fromkeys(first.roles, each))), default=None
-        ),
+        "sample_rate_hz": max(usable_hz, default=None),
         "power_dbm": max((each.power_dbm for each in steps if each.power_dbm is not None), default=0),
     } | {key.partition(".")[2].strip(): value for key, value in own.items()}
     kept = first.settings.model_dump(mode="json", include={"name", "seed", "frequency_hz", "emulator"})
@@ -85,9 +84,7 @@ def sound(
     beside = (
         out.with_name(f"{out.stem}-sounding{f'-{number}' * (number > 1)}") for number in itertools.count(1)
     )
+    how, unused = RunOptions(wait=wait, in_process=True), next(path for path in beside if not path.exists())
     with Display() as display:
-        how = RunOptions(wait=wait, in_process=True)
-        folder = start_run(
-            job, next(path for path in beside if not path.exists()), ["underlay", *sys.argv[1:]], how, display
-        )
+        folder = start_run(job, unused, ["underlay", *sys.argv[1:]], how, display)
     conclude(folder)

@@ -3,6 +3,7 @@
 import copy
 import secrets
 from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager
 from queue import SimpleQueue
 from typing import Any, Self
 
@@ -28,7 +29,7 @@ class NodeError(RunError):
         return NodeError, (self.node, self.status, self.cause)
 
 
-class Fleet:
+class Fleet(AbstractContextManager["Fleet"]):
     """Holds one connection to each of the named nodes, by default to all."""
 
     def __init__(self, testbed: Testbed, names: Iterable[str] | None = None) -> None:
@@ -40,9 +41,6 @@ class Fleet:
         self._channels = {name: open_channel(testbed, name) for name in self.names}
         self.stubs = {name: AgentServiceStub(channel) for name, channel in self._channels.items()}
         self._health = {name: HealthStub(channel) for name, channel in self._channels.items()}
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close()

@@ -105,6 +105,7 @@ class Report:
             settings = by_setting(samples)
         elif tables:
             settings = {}
+        means = SettingsTable(settings, self.key_metrics(samples), [*self.texts(samples)], self.texts)
         with page_in(out, pdf) as page:
             return page.write(
                 "run.html",
@@ -112,9 +113,7 @@ class Report:
                 runs=[Provenance(run, len(runs)) for run in runs],
                 answers=answers_of(runs, self),
                 tables={label: (lines, self.texts(own)) for label, (lines, own) in tables.items()},
-                by_setting=SettingsTable(
-                    settings, self.key_metrics(samples), [*self.texts(samples)], self.texts
-                ),
+                by_setting=means,
                 cautions=self.cautions(samples),
                 differences=differences(runs),
                 plots=page.draw(self.plots(samples)),

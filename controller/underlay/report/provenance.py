@@ -104,11 +104,6 @@ class Provenance:
         return f"{entry.point} ({self.run.vocabulary.place(entry.location, entry.swept)})"
 
     @property
-    def plugins(self) -> dict[str, str]:
-        """The version of each plug-in, or the hash of its file."""
-        return self.run.record.plugins
-
-    @property
     def command(self) -> str:
         return shortened(shlex.join(self.run.record.command), 4000)
 
@@ -143,7 +138,7 @@ def _flat(settings: object, key: str = "") -> Iterator[tuple[str, object]]:
 
 def differences(runs: Sequence[Run]) -> dict[str, list[str]]:
     """Each setting that the runs disagree on, with its value in each."""
-    flats = [dict(_flat(run.record.experiment | {"plug-in": Provenance(run).plugins})) for run in runs]
+    flats = [dict(_flat(run.record.experiment | {"plug-in": run.record.plugins})) for run in runs]
     for flat, run in zip(flats, runs, strict=True):
         flat |= {key: "swept" for axis in run.axes for key in axis}
     keys = dict.fromkeys(key for flat in flats for key in flat if key not in ("name", "description"))

@@ -22,32 +22,29 @@ _LEAST_SPANS = {"dB": 6, "dBm": 6, "%": 5}
 class Layout:
     """What goes along the x axis of a plot, and what tells its series apart. `layouts_for` gives it."""
 
-    x: Factor | None
-    series: tuple[Factor, ...]
-    pooled: tuple[Factor, ...] = ()
+    _x: Factor | None
+    _series: tuple[Factor, ...]
+    _pooled: tuple[Factor, ...] = ()
 
     @property
     def by_location(self) -> bool:
         """Whether the locations lie along x."""
-        return self.x is None
+        return self._x is None
 
     @property
     def is_scale(self) -> bool:
         """Whether a quantity lies along x."""
-        return bool(self.x and self.x.is_scale)
+        return bool(self._x and self._x.is_scale)
 
-    @classmethod
-    def along(cls, x: Factor | None, factors: Sequence[Factor], samples: Sequence[Sample]) -> "Layout":
-        """Factors for which the colours do not suffice are pooled."""
-        series: list[Factor] = []
-        others = [factor for factor in factors if factor != x]
-        for factor in others:
-            if len(split(samples, [*series, factor])) <= len(Plot.COLOURS):
-                series.append(factor)
-        return cls(x, tuple(series), tuple(factor for factor in others if factor not in series))
 
-    def of_points(self) -> "Layout":
-        return replace(self, series=tuple(factor for factor in self.series if not factor.is_within_points))
+def layout_along(x: Factor | None, factors: Sequence[Factor], samples: Sequence[Sample]) -> Layout:
+    """Factors for which the colours do not suffice are pooled."""
+    series: list[Factor] = []
+    others = [factor for factor in factors if factor != x]
+    for factor in others:
+        if len(split(samples, [*series, factor])) <= len(Plot.COLOURS):
+            series.append(factor)
+    return Layout(x, tuple(series), tuple(factor for factor in others if factor not in series))
 
 
 def layouts_for(samples: Sequence[Sample]) -> list[Layout]:
@@ -57,11 +54,11 @@ def layouts_for(samples: Sequence[Sample]) -> list[Layout]:
     common = [factor for factor in factors if all(factor.applies_to(own[0]) for own in of_each_run)]
     by_size = sorted(common, key=lambda factor: -len(factor.levels))
     if scales := [factor for factor in by_size if factor.is_scale]:
-        return [Layout.along(scale, factors, samples) for scale in scales[:_MOST_SCALES]]
-    by_location = Layout.along(None, factors, samples)
-    if len({sample.entry.location for sample in samples}) > 1 and not by_location.pooled:
+        return [layout_along(scale, factors, samples) for scale in scales[:_MOST_SCALES]]
+    by_location = layout_along(None, factors, samples)
+    if len({sample.entry.location for sample in samples}) > 1 and not by_location._pooled:
         return [by_location]
-    return [Layout.along(by_size[0], factors, samples) if by_size else by_location]
+    return [layout_along(by_size[0], factors, samples) if by_size else by_location]
 
 
 def _place_locations(plot: Plot, samples: Sequence[Sample]) -> dict[Sample, float]:
@@ -115,18 +112,15 @@ def mark_of(values: Sequence[float]) -> Estimate:
 
 
 def _mark(metric: Metric, samples: Sequence[Sample]) -> Estimate | None:
-    return (
-        mark_of(metric.values(samples))
-        if len(samples) == 2 and not metric.trials
-        else metric.estimate(samples)
-    )
+    is_pair = len(samples) == 2 and not metric.trials
+    return mark_of(metric.values(samples)) if is_pair else metric.estimate(samples)
 
 
 def _draw_means(plot: Plot, metric: Metric, samples: Sequence[Sample], layout: Layout) -> str:
     """Returns what the caption must say."""
     joined = layout.is_scale
-    places = _place_levels(plot, samples, layout.x) if layout.x else _place_locations(plot, samples)
-    groups, sizes, trials = split(samples, layout.series), set(), set()
+    places = _place_levels(plot, samples, layout._x) if layout._x else _place_locations(plot, samples)
+    groups, sizes, trials = split(samples, layout._series), set(), set()
     for index, (label, group) in enumerate(groups.items()):
         shift = 0 if joined else (index - (len(groups) - 1) / 2) * min(0.22, 0.7 / len(groups))
         cells = _cells(metric, group, places)
@@ -163,15 +157,11 @@ def _range(counts: set[int]) -> str:
 def _draw_distribution(plot: Plot, metric: Metric, samples: Sequence[Sample], layout: Layout) -> str:
     shares = np.linspace(0, 1, _QUANTILES)
     plot.axes.set_xlabel("Percentile of the points (%)")
-    for index, (label, group) in enumerate(split(samples, layout.series).items()):
+    for index, (label, group) in enumerate(split(samples, layout._series).items()):
         if values := metric.values(group):
             dashes = ("-", "--", "-.", ":")[index % 4]
-            plot.key(
-                label,
-                *plot.axes.plot(
-                    100 * shares, np.quantile(values, shares), color=Plot.COLOURS[index], ls=dashes
-                ),
-            )
+            curve = 100 * shares, np.quantile(values, shares)
+            plot.key(label, *plot.axes.plot(*curve, color=Plot.COLOURS[index], ls=dashes))
     basis = f", and {metric.count(samples):,} sent" if metric.trials else ""
     return f"Over {counted(len(metric.known(samples)), 'point')}{basis}."
 
@@ -180,9 +170,10 @@ def metric_plot(
     metric: Metric, samples: Sequence[Sample], layout: Layout, levels: Mapping[str, float] | None = None
 ) -> Plot:
     """The means of a metric that some of the samples have. `levels` are drawn across it, by their labels."""
-    layout = layout.of_points() if metric.of_point else layout
+    if metric.of_point:
+        layout = replace(layout, _series=tuple(each for each in layout._series if not each.is_within_points))
     plot = Plot(metric.heading or metric.name, "", metric.title, "")
-    places = len(layout.x.levels) if layout.x else len({sample.entry.location for sample in samples})
+    places = len(layout._x.levels) if layout._x else len({sample.entry.location for sample in samples})
     crowded = places > _MOST_PLACES and not layout.is_scale
     basis = (_draw_distribution if crowded else _draw_means)(plot, metric, samples, layout)
     plot.caption = f"{metric.meaning} {basis}".strip()
@@ -193,10 +184,10 @@ def metric_plot(
     _fit_axis(plot, metric, metric.values(samples))
     if left_out := metric.left_out(samples):
         plot.caption += f" It {left_out}, which have no value."
-    if unnamed := [factor.name for factor in layout.series if unit_of(factor.keys[0])]:
+    if unnamed := [factor.name for factor in layout._series if unit_of(factor.keys[0])]:
         plot.caption += f" The legend gives the {', then the '.join(unnamed)}."
-    if layout.pooled:
-        plot.caption += f" Pooled over {', '.join(factor.name for factor in layout.pooled)}."
+    if layout._pooled:
+        plot.caption += f" Pooled over {', '.join(factor.name for factor in layout._pooled)}."
     return plot
 
 

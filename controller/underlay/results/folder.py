@@ -3,7 +3,7 @@
 import fcntl
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
@@ -40,7 +40,7 @@ def without_detail(entry: Entry) -> Entry:
     return entry.model_copy(update={"detail": {}})
 
 
-class ResultsFolder:
+class ResultsFolder(AbstractContextManager["ResultsFolder"]):
     """The one writer of a folder, from `create` or `reopen` until it is left."""
 
     def __init__(self, path: Path, descriptor: int, record: RunRecord, entries: dict[int, Entry]) -> None:
@@ -78,9 +78,6 @@ class ResultsFolder:
             os.close(descriptor)
             raise
         return folder
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         os.close(self._descriptor)

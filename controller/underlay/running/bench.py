@@ -127,14 +127,13 @@ class Bench:
         """A point that cannot be measured comes back with its cause. Only losing the testbed raises."""
         point = replace(point, settings=with_paths(point.settings, lambda path: self._copies.get(path, path)))
         cast = Cast.at(point.location, point.roles, self._order.testbed, self._order.testbed_source)
-        tally, failure, can_retry = Tally(point, self._emulated, earlier), "", True
+        tally, console = Tally(point, self._emulated, earlier), self._order.console
+        failure, can_retry = "", True
         for tries_left in range(point.settings.measure.retries, -1, -1):
             tally.start_again()
             try:
                 session = self._session or self._reconnect(point.settings.measure.agent_wait_s)
-                self._engine = Engine(
-                    session, self._air, tally, cast, self._outbox, self._ask, self._order.console
-                )
+                self._engine = Engine(session, self._air, tally, cast, self._outbox, self._ask, console)
                 self._engine.measure()
             except TestbedBusyError:
                 raise
@@ -148,9 +147,8 @@ class Bench:
                 # In virtual time, the same seed brings the same fault.
                 recurs = is_invalid and cast.in_virtual_time
                 failure = str(error)
-                can_retry = not (
-                    recurs or status in _REFUSED or isinstance(error, ProcedureError | ValueError)
-                )
+                is_refused = status in _REFUSED or isinstance(error, ProcedureError | ValueError)
+                can_retry = not (recurs or is_refused)
             break
         self._outbox.checkpoint(None)
         return tally.outcome(self._outbox.take(), failure, can_retry)

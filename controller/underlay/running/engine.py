@@ -166,12 +166,8 @@ class Engine:
     def _tune(self, planned: Round) -> None:
         cast, frequency_hz = self._cast, planned.frequency_hz or self._settings.frequency_hz
         rates_hz = sample_rates_hz(planned)
-        retuned = self._session.tune(
-            {
-                cast.nodes[role]: (frequency_hz, rate_hz, cast.antennas[role])
-                for role, rate_hz in rates_hz.items()
-            }
-        )
+        tunings = {cast.nodes[role]: (frequency_hz, rates_hz[role], cast.antennas[role]) for role in rates_hz}
+        retuned = self._session.tune(tunings)
         for standing in self._standing:
             if any(cast.nodes[role] in retuned for role in standing.roles):
                 standing.ready_ns = None
@@ -191,14 +187,12 @@ class Engine:
             )
         finally:
             self.is_listening = False
-            self._read_plugin_output({each.role for each in planned.steps})
+            self._read_plugin_output(sorted({each.role for each in planned.steps}))
 
-    def _read_plugin_output(self, roles: set[str]) -> None:
+    def _read_plugin_output(self, roles: list[str]) -> None:
         # A node that is lost takes its output along, and that must not hide why the round failed.
         with suppress(NodeError, ValueError):
-            for name, record in self._session.plugin_output(
-                [self._cast.nodes[role] for role in sorted(roles)]
-            ):
+            for name, record in self._session.plugin_output([self._cast.nodes[role] for role in roles]):
                 self._tally.add_figures(record.figures)
                 if not record.figures:
                     self._log(f"{name}, {record.plugin}", record.text)

@@ -1,7 +1,6 @@
 """Running a sweep with no Ray and no time limits, so that `print` and `breakpoint()` work in users' code."""
 
-import threading
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from concurrent.futures import Future, wait
 from contextlib import closing
 from functools import partial
@@ -13,29 +12,15 @@ from underlay.running.heartbeat import heartbeat
 from underlay.running.interrupts import InterruptedRunError
 from underlay.running.news import News, Outcome
 from underlay.running.sweep import Sweep
-from underlay_proto.user_code import without_time_limits
+from underlay_proto.user_code import in_background, without_time_limits
 
 _Result = TypeVar("_Result")
 _POLL_S = 0.05
 _WINDING_UP_S = 15.0
 
 
-def _in_background(work: Callable[[], _Result]) -> Future[_Result]:
-    """The main thread stays free for signals, and need not wait for users' code when it exits."""
-    outcome: Future[_Result] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work())
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=run, name="bench", daemon=True).start()
-    return outcome
-
-
 def run_in_process(sweep: Sweep) -> Generator[Outcome, None, None]:
-    """Each point once, in order."""
+    """Each point once, in order. The main thread stays free for signals."""
     news: SimpleQueue[News] = SimpleQueue()
     bench = Bench(sweep.order)
 
@@ -49,11 +34,12 @@ def run_in_process(sweep: Sweep) -> Generator[Outcome, None, None]:
             sweep.operator.check()
 
     with without_time_limits(), closing(bench), heartbeat(lambda: news.put(bench.pulse())):
-        sweep.emulated = awaited(_in_background(bench.open))
+        sweep.emulated = awaited(in_background("bench", bench.open)[0])
         while sweep.waiting:
             sweep.operator.check()
             point = sweep.next_point()
-            measuring = _in_background(partial(bench.measure, point, sweep.checkpoints.get(point.index)))
+            checkpoint = sweep.checkpoints.get(point.index)
+            measuring, _ = in_background("bench", partial(bench.measure, point, checkpoint))
             try:
                 yield awaited(measuring)
             except InterruptedRunError:

@@ -15,6 +15,7 @@ import psutil
 
 from underlay.errors import RunError
 from underlay.running.reaper import end, reaping
+from underlay_phy.warmup import usable_cores
 
 USERS_HOME = "UNDERLAY_USERS_HOME"
 """The variable that gives Ray's workers the home folder which Ray itself must not see."""
@@ -160,14 +161,9 @@ def _joined(address: str) -> Iterator[None]:
         ray.shutdown()
 
 
-def usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, _MOST_CORES)
-
-
 def ray_runtime(address: str | None = None, cpus: int | None = None) -> AbstractContextManager[None]:
     """Join the cluster at `address`, or start a private one here. A Ray that is running is used as it is."""
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         return nullcontext()
-    cpus = min(cpus or usable_cores(), usable_cores())
+    cpus = min(cpus or _MOST_CORES, _MOST_CORES, usable_cores())
     return _joined(address) if address else _local(cpus)

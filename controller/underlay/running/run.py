@@ -181,18 +181,13 @@ class _Run:
     def measure(self, points: list[SweepPoint]) -> None:
         if not self.job.testbed:
             compile_if_new()
-        order = replace(
-            BenchOrder.of(self.job, claim_for(self.job, self.options)), console=self.options.console
-        )
+        claim = claim_for(self.job, self.options)
+        order = replace(BenchOrder.of(self.job, claim), console=self.options.console)
         if self.options.ray_address and not self.job.testbed:
             paths = {path for point in points for path in paths_in(point.settings)}
-            order.data_files.update(
-                {
-                    path: {each.name: each.read_bytes() for each in files}
-                    for path in paths
-                    if (files := with_companions(path))
-                }
-            )
+            for path in paths:
+                if files := with_companions(path):
+                    order.data_files[path] = {each.name: each.read_bytes() for each in files}
         for entry in _checkpoints(self.folder):
             self._go_on_from(entry)
         operator = Operator(self.observer.say, self.runner.interrupts.check)
@@ -203,10 +198,8 @@ class _Run:
                 for outcome in outcomes:
                     self._hear(outcome.news)
                     entry, record = outcome.entry, self.folder.record
-                    if (
-                        sweep.emulated and not record.emulated
-                    ) or outcome.plugins.keys() - record.plugins.keys():
-                        emulated = bool(sweep.emulated) or record.emulated
+                    emulated = bool(sweep.emulated) or record.emulated
+                    if emulated != record.emulated or outcome.plugins.keys() - record.plugins.keys():
                         self.folder.save(emulated=emulated, plugins=outcome.plugins | record.plugins)
                     self.folder.add(entry, outcome.captures)
                     self.finished.add(entry.point)
@@ -262,12 +255,8 @@ def _finish(run: _Run, is_new: bool) -> None:
     with logging_into(folder.path):
         try:
             folder.save(ended="running", cause="")
-            log.info(
-                "%s: %d of %d points to measure",
-                folder.record.experiment["name"],
-                folder.record.points - len(done),
-                folder.record.points,
-            )
+            name, count = folder.record.experiment["name"], folder.record.points
+            log.info("%s: %d of %d points to measure", name, count - len(done), count)
             run.observer.started(folder, len(done))
             if points := [point for point in run.job.points if point.index not in done]:
                 run.measure(points)

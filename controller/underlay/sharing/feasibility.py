@@ -37,16 +37,10 @@ def _burst_faults(settings: SharingSettings) -> Iterator[Fault]:
     if frames_in_burst(settings, index=together - 1, senders=together) < 1:
         yield "measure.burst_s", "no frame fits in a burst; lengthen it, or lower secondary.frame_bytes"
     rates_hz = settings.sample_rates_hz
-    most = (
-        max(antennas * rates_hz[role] for role, antennas in settings.antennas.items())
-        * settings.measure.burst_s
-    )
+    busiest_hz = max(antennas * rates_hz[role] for role, antennas in settings.antennas.items())
     # Half, to leave room for the round's other steps.
-    if most > MAX_ROUND_SAMPLES / 2:
-        yield (
-            "measure.burst_s",
-            f"a burst may hold {MAX_ROUND_SAMPLES // 2:,} samples; shorten it, and add rounds",
-        )
+    if busiest_hz * settings.measure.burst_s > (most := MAX_ROUND_SAMPLES // 2):
+        yield "measure.burst_s", f"a burst may hold {most:,} samples; shorten it, and add rounds"
 
 
 def calibration_faults(settings: CommonSettings, cast: Cast, flows: Iterable[Flow]) -> Iterator[Fault]:

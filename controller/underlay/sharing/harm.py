@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -36,14 +37,9 @@ def judge(
     known = {column: value for column, value in figures.items() if value is not None}
     if own_trouble:
         known.pop("primary_evm_loss_db", None)
-    findings = [
-        *_by_interference(known, leak_limit_db),
-        *_by_packets(known, own_trouble),
-        *_by_throughput(known),
-    ]
-    if not findings:
-        return Verdict("no", f"{_WITHIN_TOLERANCE}, and the primary lost nothing beyond chance")
-    return min(findings, key=lambda finding: finding.harm != "yes")
+    findings = chain(_by_interference(known, leak_limit_db), _by_packets(known, own_trouble), _by_rate(known))
+    unharmed = Verdict("no", f"{_WITHIN_TOLERANCE}, and the primary lost nothing beyond chance")
+    return min(findings, key=lambda finding: finding.harm != "yes", default=unharmed)
 
 
 def _by_interference(figures: Mapping[str, Any], limit_db: float) -> Iterator[Verdict]:
@@ -80,14 +76,11 @@ def _by_packets(figures: Mapping[str, Any], own_trouble: str) -> Iterator[Verdic
         yield Verdict("unsure", "the primary delivered nothing even alone")
     elif fall.value > TOLERATED_PDR_FALL_POINTS:
         fell = f"the primary's PDR fell by {fall.value:.0f} points"
-        yield (
-            Verdict("unsure", f"{fell}{OWN_TROUBLE}{own_trouble}")
-            if own_trouble
-            else _fell(fell, fall.low > 0)
-        )
+        excused = Verdict("unsure", f"{fell}{OWN_TROUBLE}{own_trouble}")
+        yield excused if own_trouble else _fell(fell, fall.low > 0)
 
 
-def _by_throughput(figures: Mapping[str, Any]) -> Iterator[Verdict]:
+def _by_rate(figures: Mapping[str, Any]) -> Iterator[Verdict]:
     shared, alone = figures.get("primary_throughput_mbps"), figures.get("primary_throughput_alone_mbps")
     if alone and shared is not None and (fall := 1 - shared / alone) > TOLERATED_THROUGHPUT_FALL:
         # A count of n packets scatters by about √n.

@@ -6,8 +6,9 @@ from typing import Any
 
 from underlay.procedures import Point, Round, SendHandle
 from underlay.sharing.network import Flow
+from underlay.sharing.rounds import TrafficRound
 from underlay.sharing.settings import SharingSettings
-from underlay.sharing.timing import seed_for
+from underlay.sharing.timing import add, seed_for
 from underlay_phy import frame_samples
 from underlay_proto.agent.v1.steps_pb2 import ReceiveFrames, Response, Traffic
 from underlay_proto.clock import NS_PER_S, on_grid, samples_in, to_ns
@@ -79,13 +80,12 @@ class Orders:
             keywords |= {"precoder": "uniform", "calibrated": False}
         else:
             dimensions = (primaries or settings.primary.links) * settings.primary.antennas
+            share = {"leak_limit_db": leak_share_db(settings, senders)}
             keywords |= {
                 "precoder": secondary.precoder,
                 "precoder_options": secondary.keywords["precoder_options"],
                 "calibrated": secondary.calibrate,
-                "protection": secondary.model_copy(
-                    update={"leak_limit_db": leak_share_db(settings, senders)}
-                ),
+                "protection": secondary.model_copy(update=share),
                 "primary_antennas": None if secondary.estimate_primary_antennas else dimensions,
                 "cancel_carrier": secondary.cancels_carrier,
                 "link_channel": self.link_channels.get(flow.sender),
@@ -93,6 +93,10 @@ class Orders:
             }
         return planned.send_frames(flow.sender, at_ns / NS_PER_S, power_dbm, **keywords)
 
-    def reception(self, traffic: Traffic) -> ReceiveFrames:
-        name, options = self._secondary.receiver, self._secondary.keywords["receiver_options"]
-        return ReceiveFrames(traffic=traffic, receiver=name, receiver_options_json=json.dumps(options))
+    def receive(self, planned: TrafficRound, flow: Flow, at_ns: int, duration_ns: int, **fields: Any) -> None:
+        """Listen over that time, and a guard on either side. The keywords are fields of `ReceiveFrames`."""
+        fields["receiver_options_json"] = json.dumps(self._secondary.keywords["receiver_options"])
+        order = ReceiveFrames(receiver=self._secondary.receiver, **fields)
+        guard_ns = to_ns(self._point.guard_s)
+        span_ns = at_ns - guard_ns, duration_ns + 2 * guard_ns
+        planned.receiving[flow] = add(planned.round, flow.receiver, "frames", *span_ns, receive_frames=order)

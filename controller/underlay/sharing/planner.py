@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from underlay.procedures import ChannelHandle, Point, PowerHandle, ReceiveHandle, Round, SendHandle
+from underlay.procedures import ChannelHandle, Point, PowerHandle, Round, SendHandle
 from underlay.sharing.network import Direction, Flow
 from underlay.sharing.orders import FRAME_GAP_SAMPLES, Orders, frames_in_burst, lead_samples
 from underlay.sharing.players import player_for
@@ -54,7 +54,7 @@ class Planner:
         receivers = [primary.receiver for primary in direction.primaries]
 
         def measure(label: str, *times_ns: int) -> list[PowerHandle]:
-            return [add(planned, PowerHandle, role, label, *times_ns, measure_power={}) for role in receivers]
+            return [add(planned, role, label, *times_ns, measure_power={}) for role in receivers]
 
         sending, heard = [], []
         # The uniform leak stands far above the noise, and needs less averaging.
@@ -90,7 +90,7 @@ class Planner:
 
         def measure(flow: Flow, label: str, at_ns: int) -> PowerHandle:
             times_ns = at_ns, windows.duration_ns
-            return add(planned.round, PowerHandle, flow.receiver, label, *times_ns, measure_power={})
+            return add(planned.round, flow.receiver, label, *times_ns, measure_power={})
 
         for flow in () if repeat else direction.secondaries:
             if primary.exists:
@@ -134,7 +134,7 @@ class Planner:
         def overhear(label: str, at_ns: int, *purpose: object) -> None:
             player.reply(planned, direction, at_ns, span_ns, repeat, *purpose)
             for flow in flows:
-                add(planned, PowerHandle, flow.sender, label, at_ns, span_ns, overhear={})
+                add(planned, flow.sender, label, at_ns, span_ns, overhear={})
 
         overhear(_FIRST, player.lead_ns)
         heard_ns = player.lead_ns + span_ns
@@ -152,29 +152,20 @@ class Planner:
             frames = frames_in_burst(self.settings, index, senders)
             lead = lead_samples(orders.frame_samples, index, senders)
             traffic = orders.traffic(flow, repeat, FRAME_GAP_SAMPLES, frames, lead)
-            sending = orders.send(
-                planned.round,
-                flow,
-                at_ns,
-                power_dbm,
-                senders,
-                guard=self.settings.guards,
-                power_control=is_shared and self.settings.power_control == "blind",
-                label="frames",
-                duration_s=self._burst_ns / NS_PER_S,
-                traffic=traffic,
-                hold_beam=is_shared and self._secondary.hold_null and self.settings.primary.exists,
-                overheard=[_FIRST] * overhearing.is_repeated,
-                overheard_again=[_AGAIN] * overhearing.is_repeated,
-            )
-            planned.sending[flow] = [sending]
+            order: dict[str, Any] = {
+                "guard": self.settings.guards,
+                "power_control": is_shared and self.settings.power_control == "blind",
+                "label": "frames",
+                "duration_s": self._burst_ns / NS_PER_S,
+                "traffic": traffic,
+                "hold_beam": is_shared and self._secondary.hold_null and self.settings.primary.exists,
+                "overheard": [_FIRST] * overhearing.is_repeated,
+                "overheard_again": [_AGAIN] * overhearing.is_repeated,
+            }
+            planned.sending[flow] = [orders.send(planned.round, flow, at_ns, power_dbm, senders, **order)]
             traffic.lead_samples += samples_in(self._guard_ns, self._secondary.sample_rate_hz)
-            reception = orders.reception(traffic)
-            reception.convergence = self.settings.measure.convergence and is_shared
-            around_ns = at_ns - self._guard_ns, self._burst_ns + 2 * self._guard_ns
-            planned.receiving[flow] = add(
-                planned.round, ReceiveHandle, flow.receiver, "frames", *around_ns, receive_frames=reception
-            )
+            converges = self.settings.measure.convergence and is_shared
+            orders.receive(planned, flow, at_ns, self._burst_ns, traffic=traffic, convergence=converges)
 
     def _unbroken_frames(self, direction: Direction, flow: Flow, duration_ns: int) -> dict[str, Any]:
         """The keywords of `Orders.send` for frames with no gaps, which last longer than this."""

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from copy import copy
+from typing import Any
 
-from underlay.procedures import Point, PowerHandle, ReceiveHandle, SendHandle, TrafficHandle, TrafficSettings
+from underlay.procedures import Point, SendHandle, TrafficHandle, TrafficSettings
 from underlay.sharing.network import Direction, Flow
 from underlay.sharing.orders import FRAME_GAP_SAMPLES
 from underlay.sharing.planner import Planner
@@ -53,24 +54,11 @@ class TrafficPlanner(Planner):
         if self._secondary.knows_schedule:
             planned.sending[flow] = list(self._send_informed(planned, planned.played, copy(traffic)))
         else:
-            sending = self.orders.send(
-                planned.round,
-                flow,
-                0,
-                power_dbm,
-                guard=self.settings.guards,
-                label="frames",
-                duration_s=(self._learning_ns + self._episode_ns) / NS_PER_S,
-                sensing=self._sensing(),
-                traffic=traffic,
-            )
-            planned.sending[flow] = [sending]
-        reception = self.orders.reception(traffic)
-        reception.at_any_time = True
-        around_ns = self._learning_ns - self._guard_ns, self._episode_ns + 2 * self._guard_ns
-        planned.receiving[flow] = add(
-            planned.round, ReceiveHandle, flow.receiver, "frames", *around_ns, receive_frames=reception
-        )
+            order: dict[str, Any] = {"label": "frames", "traffic": traffic, "sensing": self._sensing()}
+            order |= {"guard": self.settings.guards, "duration_s": planned.round.duration_s}
+            planned.sending[flow] = [self.orders.send(planned.round, flow, 0, power_dbm, **order)]
+        times_ns = self._learning_ns, self._episode_ns
+        self.orders.receive(planned, flow, *times_ns, traffic=traffic, at_any_time=True)
         return planned
 
     def _traffic_order(self, repeat: int, learning_ns: int) -> TrafficOrder:
@@ -107,7 +95,7 @@ class TrafficPlanner(Planner):
         for sender, start_ns, end_ns, _ in played.timetable(learning=True):
             if (station := _STATIONS[sender]) not in heard:
                 span_ns = min(end_ns - start_ns, self._span_ns(self._secondary.overhear_samples))
-                add(planned.round, PowerHandle, flow.sender, station, start_ns, span_ns, overhear={})
+                add(planned.round, flow.sender, station, start_ns, span_ns, overhear={})
                 heard.add(station)
         period = self.orders.frame_samples + FRAME_GAP_SAMPLES
         traffic.lead_samples, traffic.period_samples, traffic.frames = FRAME_GAP_SAMPLES, period, 0
@@ -115,16 +103,9 @@ class TrafficPlanner(Planner):
             room = samples_in(end_ns - start_ns, self._secondary.sample_rate_hz) - MAX_BEAM_TAIL_SAMPLES
             if room >= period and heard.issuperset(nulled):
                 traffic.first_frame, traffic.frames = traffic.first_frame + traffic.frames, room // period
-                yield self.orders.send(
-                    planned.round,
-                    flow,
-                    self._learning_ns + start_ns,
-                    power_dbm,
-                    label=f"frames {number}",
-                    duration_s=(end_ns - start_ns) / NS_PER_S,
-                    traffic=traffic,
-                    overheard=nulled,
-                )
+                order: dict[str, Any] = {"label": f"frames {number}", "traffic": traffic, "overheard": nulled}
+                at_ns, order["duration_s"] = self._learning_ns + start_ns, (end_ns - start_ns) / NS_PER_S
+                yield self.orders.send(planned.round, flow, at_ns, power_dbm, **order)
 
     def _windows(self, played: TrafficHandle) -> Iterator[tuple[int, int, tuple[str, ...]]]:
         """Start, end and whom to null. No frame spans a change of interference, which might cost it."""

@@ -13,14 +13,7 @@ from pydantic import (
 )
 
 from underlay.procedures import PluginOptions, PrimaryName, RateMbps, TrafficSettings
-from underlay.sharing.common_settings import (
-    CommonMeasure,
-    CommonMove,
-    CommonPrimary,
-    CommonSecondary,
-    CommonSettings,
-    control_mode,
-)
+from underlay.sharing import common_settings as common
 from underlay.sharing.replay import RecordingOptions, Replay, replay_of
 from underlay_phy.plugins import Primary
 from underlay_proto.limits import MAX_BURST_S, MAX_PSDU_BYTES, MIN_PSDU_BYTES
@@ -34,7 +27,7 @@ def _or_recording(given: Any, as_plugin: ValidatorFunctionWrapHandler) -> Any:
     return RECORDING if str(given).strip().lower() == RECORDING else as_plugin(given)
 
 
-class PrimarySettings(CommonPrimary):
+class PrimarySettings(common.CommonPrimary):
     waveform: Annotated[PrimaryName, WrapValidator(_or_recording)] = "lte"
     """`lte`, `cdma`, `wifi`, `recording`, or a plug-in."""
     waveform_options: PluginOptions = Field(default_factory=dict)
@@ -107,14 +100,14 @@ class PrimarySettings(CommonPrimary):
             raise ValueError(f"waveform_options: a recording cannot take this {key}; {cause}") from None
 
 
-class SecondarySettings(CommonSecondary):
+class SecondarySettings(common.CommonSecondary):
     links: Count = Field(default=1, ge=1, le=MAX_LINKS)
     """How many secondary links there are. Link j runs from su(2j−1) to su(2j)."""
     rate_mbps: RateMbps = 12
     """The 802.11 rate, by its name at 20 Msps."""
     frame_bytes: Bytes = Field(default=500, ge=MIN_PSDU_BYTES, le=MAX_PSDU_BYTES)
     """The length of each frame, with its FCS."""
-    power_control: Annotated[bool | Literal["blind"], BeforeValidator(control_mode)] = True
+    power_control: Annotated[bool | Literal["blind"], BeforeValidator(common.control_mode)] = True
     """How the leak is kept to `leak_limit_db`. True: the primary's receivers measure it, and so help.
     `blind`: the sender predicts it from what it overhears. False: frames leave at full power."""
     cancel_carrier: bool | None = None
@@ -146,14 +139,14 @@ class SecondarySettings(CommonSecondary):
         return self.cancel_carrier
 
 
-class AntennaMove(CommonMove):
+class AntennaMove(common.CommonMove):
     """The emulator moves the antenna. On real radios the operator is asked to."""
 
     after_round: Count = Field(ge=1)
     """How many shared rounds come first."""
 
 
-class SharingMeasureSettings(CommonMeasure):
+class SharingMeasureSettings(common.CommonMeasure):
     burst_s: Seconds = Field(default=0.02, ge=0.002, le=MAX_BURST_S / 2)
     """How long the primary sends in each round."""
     learning_s: Seconds = Field(default=0.5, ge=0.001, le=MAX_BURST_S)
@@ -170,7 +163,7 @@ class SharingMeasureSettings(CommonMeasure):
     """How many rounds one point may have, so that a procedure which never ends is stopped."""
 
 
-class SharingSettings(CommonSettings):
+class SharingSettings(common.CommonSettings):
     primary: PrimarySettings = PrimarySettings()
     secondary: SecondarySettings = SecondarySettings()
     measure: SharingMeasureSettings = SharingMeasureSettings()
@@ -213,7 +206,5 @@ class SharingSettings(CommonSettings):
     @property
     def antennas(self) -> dict[str, int]:
         """Of every role."""
-        primaries = dict.fromkeys(self.primary.roles, self.primary.antennas)
-        return primaries | {
-            f"su{index + 1}": self.secondary.antennas for index in range(2 * self.secondary.links)
-        }
+        secondaries = {f"su{index + 1}": self.secondary.antennas for index in range(2 * self.secondary.links)}
+        return dict.fromkeys(self.primary.roles, self.primary.antennas) | secondaries

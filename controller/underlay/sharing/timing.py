@@ -1,18 +1,17 @@
 """Steps in whole nanoseconds, in which the plans of `sharing` are worked out, and their seeds."""
 
 import hashlib
-from typing import Any, TypeVar
+from typing import Any
 
-from underlay.procedures import Point, Round, StepHandle
+from underlay.procedures import Point, PowerHandle, ReceiveHandle, Round, StepHandle
 from underlay_proto.clock import NS_PER_S
 
-_Handle = TypeVar("_Handle", bound=StepHandle)
+_HANDLES = {"measure_power": PowerHandle, "overhear": PowerHandle, "receive_frames": ReceiveHandle}
 
 
-def add(
-    planned: Round, handle: type[_Handle], role: str, label: str, at_ns: int, duration_ns: int, **fields: Any
-) -> _Handle:
-    """`Round.add`, with times in nanoseconds."""
+def add(planned: Round, role: str, label: str, at_ns: int, duration_ns: int, **fields: Any) -> Any:
+    """`Round.add`, with times in nanoseconds, and the kind of handle that suits the step."""
+    handle = next((_HANDLES[key] for key in fields if key in _HANDLES), StepHandle)
     return planned.add(handle, role, at_ns / NS_PER_S, duration_ns / NS_PER_S, label=label, **fields)
 
 

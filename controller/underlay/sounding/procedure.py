@@ -61,9 +61,8 @@ class Sound:
             sounding, power_dbm = Round(rate_hz, "sound"), settings.sounding.power_dbm
             power_dbm = settings.full_power_dbm(sender) if power_dbm is None else power_dbm
             channel = sounding.sound(sender, receiver, power_dbm=power_dbm)
-            noise = sounding.measure_power(
-                receiver, channel.end_s + point.guard_s, 2 * channel.end_s, "noise"
-            )
+            quiet_s = channel.end_s + point.guard_s
+            noise = sounding.measure_power(receiver, quiet_s, 2 * channel.end_s, "noise")
             yield sounding
             frequency_hz = np.fft.fftfreq(len(channel.response), 1 / rate_hz)
             kept = np.abs(frequency_hz) <= _KEPT_SHARE * rate_hz / 2
@@ -71,9 +70,8 @@ class Sound:
             over_noise = channel.response[kept] / np.sqrt(noise_per_hz)
             scaled = (over_noise / np.sqrt(10 ** (power_dbm / 10))).astype(np.complex64)
             pair = {"sender": sender, "receiver": receiver}
-            rows.append(
-                pair | {"snr_db": round(10 * np.log10(np.mean(np.abs(over_noise) ** 2) / rate_hz), 2)}
-            )
+            snr_db = 10 * np.log10(np.mean(np.abs(over_noise) ** 2) / rate_hz)
+            rows.append(pair | {"snr_db": round(snr_db, 2)})
             links.append(pair | {"real": scaled.real, "imag": scaled.imag})
             point.detail = {"frequency_hz": frequency_hz[kept], "links": links}
         return rows

@@ -96,10 +96,8 @@ class Nulls:
 
     def _start(self, nulled: _Stations, now_ns: int) -> None:
         packet, heard_ns = self._packets.popleft(), min(station.oldest_ns for station in nulled)
-        overheard, signatures = (
-            [station.overheard() for station in nulled],
-            {station: station.oldest_signature for station in nulled},
-        )
+        overheard = [station.overheard() for station in nulled]
+        signatures = {station: station.oldest_signature for station in nulled}
         null = self._worker.submit(self._make, overheard, heard_ns, signatures, packet)
         self._making[nulled] = _Making(null, packet, now_ns + self._order.turnaround_ns)
         self._due_ns[nulled] = now_ns + self._order.max_null_age_ns // _RENEWALS_IN_A_LIFE
@@ -117,10 +115,8 @@ class Nulls:
     def _make(
         self, overheard: list[Samples], heard_ns: int, signatures: dict[Station, Samples], packet: Packet
     ) -> ReadyNull:
-        began_s = time.perf_counter()
+        due_s = time.perf_counter() + self._order.turnaround_ns / NS_PER_S
         null = self._transmitter.aim(overheard, packet)
         held = ReadyNull(null, heard_ns, signatures, packet, self._transmitter.precode(null, {0: packet}))
-        self.slack_s = min(
-            self.slack_s, self._order.turnaround_ns / NS_PER_S - (time.perf_counter() - began_s)
-        )
+        self.slack_s = min(self.slack_s, due_s - time.perf_counter())
         return held

@@ -7,11 +7,12 @@ from contextlib import closing
 from typing import NamedTuple
 
 from underlay_agent.access.nulls import Nulls
+from underlay_agent.gate import unclipped
 from underlay_agent.radios.base import Samples
 from underlay_agent.refusals import require
 from underlay_agent.secondary.guard import SilenceError, note_silence
 from underlay_agent.secondary.transmitter import Burst, Transmitter
-from underlay_agent.steps.base import RoundContext, Sending, unclipped
+from underlay_agent.steps.base import RoundContext, Sending
 from underlay_agent.steps.traffic import payloads
 from underlay_phy import NoNullError
 from underlay_phy.sensing import Sensor

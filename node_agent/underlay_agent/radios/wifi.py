@@ -19,6 +19,7 @@ from underlay_proto.agent.v1.radio_pb2 import Finding, RadioInfo
 from underlay_proto.agent.v1.steps_pb2 import PacketCount
 from underlay_proto.agent_settings import WifiSettings
 from underlay_proto.clock import NS_PER_S
+from underlay_proto.user_code import in_background
 
 _HEADER = struct.Struct("!8sQI")  # the format's name and version, the step's seed, the packet's number
 _FORMAT = b"underly1"
@@ -153,20 +154,16 @@ class WifiAdapter:
         return link
 
     def _in_background(self, work: Callable[[socket.socket], PacketCount]) -> Future[PacketCount]:
-        link, outcome = self._socket(), Future[PacketCount]()
+        link = self._socket()
 
-        def run() -> None:
+        def run() -> PacketCount:
             try:
                 with link:
-                    counted = work(link)
-                outcome.set_result(counted)
+                    return work(link)
             except OSError as error:
-                outcome.set_exception(RadioError(f"{self._settings.interface}: {error.strerror}"))
-            except Exception as error:
-                outcome.set_exception(error)
+                raise RadioError(f"{self._settings.interface}: {error.strerror}") from None
 
-        threading.Thread(target=run, name="packets", daemon=True).start()
-        return outcome
+        return in_background("packets", run)[0]
 
 
 def _wait(stopped: threading.Event, duration_s: float) -> None:

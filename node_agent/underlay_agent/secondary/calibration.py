@@ -4,11 +4,12 @@ from concurrent.futures import Future
 
 import numpy as np
 
+from underlay_agent.gate import unclipped
 from underlay_agent.node import Calibration
 from underlay_agent.radios.base import Samples
 from underlay_agent.refusals import InvalidRoundError, require
 from underlay_agent.secondary.beam import checked_response
-from underlay_agent.steps.base import PreparedStep, RoundContext, Sending, unclipped
+from underlay_agent.steps.base import PreparedStep, RoundContext, Sending
 from underlay_phy.calibration import calibrate, calibrate_with_peer, carrier_leak
 from underlay_phy.sounding import BINS, FaintSoundingError, SoundingError, sounding
 from underlay_proto.agent.v1.steps_pb2 import Step, StepResult
@@ -34,9 +35,8 @@ class Calibrate(Sending):
         self._start_ns = start_ns
         for antenna in self.antennas:
             slot_ns = start_ns + antenna * self._slot_ns
-            self._captures.append(
-                self.gate.receive(slot_ns, self._heard, [0] if antenna else self.antennas[1:])
-            )
+            listeners = [0] if antenna else self.antennas[1:]
+            self._captures.append(self.gate.receive(slot_ns, self._heard, listeners))
             self.gate.transmit(slot_ns + self._lead_ns, self._burst, [antenna])
 
     def finish(self) -> StepResult:
@@ -72,7 +72,6 @@ class UsePeerSoundings(PreparedStep):
             ratio = calibrate_with_peer(self._to_peer, self._from_peer)
         except SoundingError as error:
             raise InvalidRoundError(f"calibration failed: {error}") from error
-        self.setup.calibration = Calibration(
-            ratio, self._start_ns, None, self.plan.use_peer_soundings.variance
-        )
+        variance = self.plan.use_peer_soundings.variance
+        self.setup.calibration = Calibration(ratio, self._start_ns, None, variance)
         return self.result

@@ -68,10 +68,8 @@ class Transmitter:
     def aim(self, overheard: Sequence[Samples], packet: Packet) -> Null:
         """Null each primary node, given its (antennas, samples). The beam is judged on this packet."""
         order, calibration = self._order, self._calibration()
-        ratio, held = (
-            calibration.ratio if calibration else None,
-            self._setup.beam if order.hold_beam else None,
-        )
+        ratio = calibration.ratio if calibration else None
+        held = self._setup.beam if order.hold_beam else None
         beam = held.beam if held else self._beamformer.design(overheard, ratio)
         (frame,), depth_db = self._beamformer.precoded(beam, [packet]), 0.0
         if self._guard or order.hold_beam:
@@ -142,9 +140,6 @@ class Transmitter:
 
     def _calibration(self) -> Calibration | None:
         """The node's latest, as far as the order uses it."""
-        calibration = self._setup.calibration if self._order.use_calibration else None
-        return (
-            replace(calibration, carrier=None)
-            if calibration and not self._order.cancel_carrier
-            else calibration
-        )
+        if not self._order.use_calibration or not (calibration := self._setup.calibration):
+            return None
+        return calibration if self._order.cancel_carrier else replace(calibration, carrier=None)

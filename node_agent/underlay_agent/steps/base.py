@@ -14,8 +14,6 @@ from underlay_phy.spectrum import power_spectrum
 from underlay_proto.agent.v1.steps_pb2 import Spectrum, Step, StepResult
 from underlay_proto.clock import samples_in
 
-__all__ = ["Listening", "PreparedStep", "RoundContext", "Sending", "unclipped"]
-
 
 @dataclass
 class RoundContext:

@@ -27,15 +27,8 @@ class UniformPrecoder:
         return FilterBeam(np.full((knowledge.antennas, 1), knowledge.antennas**-0.5, np.complex128))
 
 
-def bbf_null_space(heard: Complex, primary_antennas: int) -> Complex:
-    """The paper's BBF: the conjugates of the weakest eigenvectors of Σ Y Yᴴ.
-
-    From (antennas, symbols, tones) to (tones, antennas, antennas − primary_antennas).
-    """
-    return _weakest(tone_covariance(heard), primary_antennas)
-
-
-def _weakest(covariance: Complex, primary_antennas: int) -> Complex:
+def bbf_null_space(covariance: Complex, primary_antennas: int) -> Complex:
+    """The paper's BBF: (tones, antennas, spare) conjugates of the weakest eigenvectors of each Σ Y Yᴴ."""
     return np.linalg.eigh(covariance)[1][:, :, :-primary_antennas].conj()
 
 
@@ -59,7 +52,7 @@ class PaperPrecoder:
         levels = np.linalg.eigvalsh(heard[USED_TONES]).sum(axis=0)
         if levels[-primary_antennas - 1] > 10 ** (-CLEAN_CONTRAST_DB / 10) * levels.mean():
             heard = evened(_symbol_covariance(survey().samples), fft.fftfreq(FFT_SIZE), survey().floors)
-        free = _weakest(heard, primary_antennas)
+        free = bbf_null_space(heard, primary_antennas)
         if knowledge.calibration is not None:
             free = np.linalg.qr(regrid(knowledge.calibration, FFT_SIZE)[:, :, None] * free)[0]
         return _smooth_beam(free, knowledge.channel)

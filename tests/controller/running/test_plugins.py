@@ -127,8 +127,8 @@ WAYS_OF_ACCESS = {
         "sensing",
         UNCALIBRATED
         | {"secondary.guard": False, "secondary.antennas": 2, "secondary.knows_schedule": False}
-        | {"primary.traffic.burst_s": 0.004, "primary.traffic.gap_s": 0.001, "secondary.turnaround_s": 0.005}
-        | {"secondary.overhear_samples": 4096, "measure.learning_s": 0.04, "measure.episode_s": 0.02},
+        | {"primary.traffic": {"burst_s": 0.008, "burst_spread": 0.1, "gap_s": 0.002}}
+        | {"secondary.turnaround_s": 0.01, "measure.learning_s": 0.07, "measure.episode_s": 0.04},
     ),
 }
 

@@ -6,7 +6,7 @@ from tests.measuring import measure, rows
 from underlay.config.job import load_job
 from underlay.errors import InputError
 from underlay.plan.describe import describe, dry_run
-from underlay_agent.access.sensing import SendSensing
+from underlay_agent.secondary.transmitter import Transmitter
 from underlay_phy.sensing import Sensor
 
 QUICK = {
@@ -56,18 +56,19 @@ def test_a_sender_that_senses_can_choose_its_power_blindly():
 
 def test_it_acts_on_old_samples_alone_and_only_inside_the_bursts(monkeypatch):
     heard_until_ns, ages_ns = [0], []
-    hear, send = Sensor.hear, SendSensing.send
+    hear, send = Sensor.hear, Transmitter.send
 
     def hearing(self, start_ns, samples):
         heard_until_ns.append(start_ns + 200 * samples.shape[1])
         hear(self, start_ns, samples)
 
-    def sending(self, start_ns, frame):
-        ages_ns.append(start_ns - heard_until_ns[-1])
-        send(self, start_ns, frame)
+    def sending(self, burst, start_ns, level_dbfs):
+        if len(heard_until_ns) > 1:  # The leak rounds, which are scheduled, come before any sensing.
+            ages_ns.append(start_ns - heard_until_ns[-1])
+        return send(self, burst, start_ns, level_dbfs)
 
     monkeypatch.setattr(Sensor, "hear", hearing)
-    monkeypatch.setattr(SendSensing, "send", sending)
+    monkeypatch.setattr(Transmitter, "send", sending)
     (entry,) = measure("sensing", **QUICK | {"secondary.reaction_s": 0.002})
     assert min(ages_ns) >= 2_000_000
     bursts = [step for step in entry.detail.timeline if step.action == "send primary"]

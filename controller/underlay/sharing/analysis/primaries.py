@@ -32,21 +32,13 @@ def _outcomes(measured: TrafficRound) -> Iterator[Figures]:
     for link in measured.primaries:
         role, result = link.receiving.role, link.receiving.message
         if result.HasField("packets"):
-            yield {
-                "receiver": role,
-                "sent": link.sending.message.packets.packets,
-                "delivered": result.packets.packets,
-                "evm_db": [],
-                "throughput_mbps": 8e3 * result.packets.timely_bytes / link.sending.step.duration_ns,
-            }
+            sent, delivered = link.sending.message.packets.packets, result.packets.packets
+            rate_mbps = 8e3 * result.packets.timely_bytes / link.sending.step.duration_ns
+            own = {"evm_db": [], "throughput_mbps": rate_mbps}
         else:
-            got = result.primary_received
-            yield {
-                "receiver": role,
-                "sent": got.sent,
-                "delivered": got.delivered,
-                "evm_db": _known(list(got.evm_db)),
-            }
+            sent, delivered = result.primary_received.sent, result.primary_received.delivered
+            own = {"evm_db": _known(list(result.primary_received.evm_db))}
+        yield {"receiver": role, "sent": sent, "delivered": delivered} | own
 
 
 def primary_records(measured: TrafficRound, time_s: float) -> list[PrimaryRecord]:
@@ -72,6 +64,13 @@ def _pooled(records: list[PrimaryRecord], suffix: str) -> Figures:
     }
 
 
+def compared(shared: list[PrimaryRecord], alone: list[PrimaryRecord]) -> Figures:
+    """The columns that set these rounds with the secondary against those without."""
+    figures = _pooled(shared, "") | _pooled(alone, "_alone")
+    loss_db = _less(figures["primary_evm_db"], figures["primary_evm_alone_db"])
+    return figures | {"primary_evm_loss_db": loss_db}
+
+
 def primary_figures(records: list[PrimaryRecord], settings: SharingSettings) -> Figures:
     """Of the primary link whose PDR fell most, and then whose EVM did."""
     primary = settings.primary
@@ -84,18 +83,13 @@ def primary_figures(records: list[PrimaryRecord], settings: SharingSettings) -> 
         own = [record for record in records if record.receiver in (flow.sender, flow.receiver)]
         shared, alone = ([record for record in own if record.shared == wanted] for wanted in (True, False))
         counts = {f"primary_{field}": _total(shared, field) for field in ("acks", "acks_lost", "deferred_s")}
-        figures = _pooled(shared, "") | _pooled(alone, "_alone") | counts
-        alone_db = figures["primary_evm_alone_db"]
-        figures["primary_evm_loss_db"] = _less(figures["primary_evm_db"], alone_db)
-        figures["primary_margin_db"] = _less(required_db, alone_db)
-        links.append(figures)
-    return max(
-        links,
-        key=lambda each: (
-            _less(each["primary_pdr_alone"], each["primary_pdr"]) or 0,
-            each["primary_evm_loss_db"] or 0,
-        ),
-    )
+        figures = compared(shared, alone) | counts
+        links.append(figures | {"primary_margin_db": _less(required_db, figures["primary_evm_alone_db"])})
+    return max(links, key=_losses)
+
+
+def _losses(link: Figures) -> tuple[float, float]:
+    return _less(link["primary_pdr_alone"], link["primary_pdr"]) or 0, link["primary_evm_loss_db"] or 0
 
 
 def _less(value: float | None, other: float | None) -> float | None:

@@ -19,6 +19,7 @@ from underlay.sharing.report.sections import REPORT
 _ALONE_TURNS = 8
 # su1 overhears pu2 in turn 0, and in turn 1 sends with a null at it while pu1 sends to it.
 _FIRST_TURN = {"pu1": 1, "pu2": 0, "su1": 1, "su2": 0}
+_PASSED_ON = {"precoder", "receiver", "overhear_samples", "frame_bytes", "rate_mbps"}
 _FLOWS = (Flow(1, "su1", "su2"), Flow(1, "su2", "su1"))
 
 
@@ -117,16 +118,12 @@ def _primary(
 
 def _station(point: Point, planned: Round, role: str, duration_s: float, link_id: int) -> PluginHandle:
     settings: LinkSettings = point.options
-    secondary, protection = (
-        settings.secondary,
-        settings.secondary.model_dump(include=set(Protection.model_fields)),
-    )
+    secondary = settings.secondary
+    protection = secondary.model_dump(include=set(Protection.model_fields))
     is_default = secondary.assumed_carrier_leak_dbfs == LinkSecondarySettings().assumed_carrier_leak_dbfs
     if is_default and not point.cast.calibrates_internally(role):
         protection["assumed_carrier_leak_dbfs"] = None  # The node then takes its own family's.
-    order = secondary.model_dump(
-        include={"precoder", "receiver", "overhear_samples", "frame_bytes", "rate_mbps"}
-    )
+    order = secondary.model_dump(include=_PASSED_ON)
     order |= secondary.keywords | {
         "turn_s": settings.primary.turn_s,
         "first_turn": _FIRST_TURN[role],

@@ -13,7 +13,7 @@ from underlay.sharing.harm import TOLERATED_EXCESS_DB
 from underlay.sharing.link.columns import COLUMNS
 from underlay.sharing.link.settings import LinkSettings
 from underlay.sharing.link.timeline import Timeline
-from underlay.sharing.link.totals import DIRECTIONS, PRIMARIES, STATIONS, Totals, to_db
+from underlay.sharing.link.totals import DIRECTIONS, PRIMARIES, STATIONS, Totals, ratio, to_db
 
 Figures = dict[str, Any]
 
@@ -77,12 +77,8 @@ class Scoreboard:
 
     def note(self, role: str, figures: Figures) -> None:
         # The primary's nodes stop at different turns, and one would score the other's silence as a loss.
-        if (
-            role in PRIMARIES
-            and self._latest[role]
-            and self.stations_ended
-            and figures["air_s"] > self._stretch_s
-        ):
+        outlasts_stations = self.stations_ended and figures["air_s"] > self._stretch_s
+        if role in PRIMARIES and self._latest[role] and outlasts_stations:
             return
         self._latest[role] |= figures
         air_s = self._earlier["air_s"] + figures["air_s"]
@@ -96,17 +92,14 @@ class Scoreboard:
 
     def disturbing_power(self, role: str) -> float | None:
         """The power in a primary node's guard periods from which a turn's INR counts as harm."""
-        alone, inr = (
-            self._alone.get(role, {}),
-            10 ** ((self._secondary.leak_limit_db + TOLERATED_EXCESS_DB) / 10),
-        )
-        return alone.get("mean_noise") and alone["mean_power"] + inr * alone["mean_noise"]
+        alone, inr_db = self._alone.get(role, {}), self._secondary.leak_limit_db + TOLERATED_EXCESS_DB
+        return alone.get("mean_noise") and alone["mean_power"] + 10 ** (inr_db / 10) * alone["mean_noise"]
 
     def live(self) -> Figures:
         """The present state. Its INR is that of the worst turn since the last call."""
         self._shown_inr, self._unshown_inr = self._unshown_inr or self._shown_inr, None
         spans = [(each[-1][1] - each[0][1], each[-1][0] - each[0][0]) for each in self._recent.values()]
-        row, rate_hz = self.row(), self._secondary.sample_rate_hz
+        row, speed = self.row(), (rate_hz := self._secondary.sample_rate_hz) / _NAMING_RATE_HZ
         figures = {
             "air_s": self.air_s,
             "net_goodput_mbps": sum(8e-6 * count / span_s for count, span_s in spans if span_s),
@@ -115,10 +108,8 @@ class Scoreboard:
         }
         for name, (sender, receiver) in DIRECTIONS.items():
             sent = self._latest[sender]
-            figures[f"{name}_phy_rate_mbps"] = (
-                None if sent.get("power_dbm") is None else sent["rate_mbps"] * rate_hz / _NAMING_RATE_HZ
-            )
-            figures[f"{name}_power_dbm"] = sent.get("power_dbm")
+            figures[f"{name}_power_dbm"] = power_dbm = sent.get("power_dbm")
+            figures[f"{name}_phy_rate_mbps"] = None if power_dbm is None else sent["rate_mbps"] * speed
             figures[f"{name}_evm_db"] = self._latest[receiver].get("evm_db")
         figures |= {key: row[key] for key in ("primary_pdr", "packets_delivered", "packets_dropped")}
         figures |= {key: self._latest["su2"].get(key) for key in ("spectrum_db", "constellation")}
@@ -132,11 +123,9 @@ class Scoreboard:
         if row["primary_harm"] != "yes" and (harm := self._harm()):
             row |= {"primary_harm": "yes", "primary_harm_reason": f"in one stretch between restarts, {harm}"}
         remarks = self._nodes_remarks()
-        if self._earlier["stretches"]:
+        if breaks := self._earlier["stretches"]:
             lost = counted(totals["packets_lost"], "queued packet")
-            remarks.append(
-                f"the link broke off {counted(self._earlier['stretches'], 'time')}, and lost {lost}"
-            )
+            remarks.append(f"the link broke off {counted(breaks, 'time')}, and lost {lost}")
         if totals["paused_s"]:
             remarks.append("the primary helped, by pausing while the stations calibrated against each other")
         row["remarks"] = "; ".join(remarks)
@@ -146,25 +135,19 @@ class Scoreboard:
         """The timeline, each node's CPU time over the air time, and the share of a turn that a burst took."""
         totals = self._earlier + self._stretch()
         airs_s = {role: air_s for role in self._latest if (air_s := totals[f"{role} air_s"])}
+        turns_s = {role: air_s / 2 for role, air_s in airs_s.items() if role in STATIONS}
         return {
             "timeline": self._timeline.as_json(self.air_s),
             "cpu_shares": {role: totals[f"{role} cpu_s"] / air_s for role, air_s in airs_s.items()},
-            "deadline_shares": {
-                role: 2 * totals[f"{role} sending_cpu_s"] / airs_s[role]
-                for role in STATIONS
-                if role in airs_s
-            },
+            "deadline_shares": {role: totals[f"{role} sending_cpu_s"] / own for role, own in turns_s.items()},
         }
 
     def progress(self) -> Figures:
         """All that a new scoreboard needs, if the link breaks off now."""
         stretch = self._stretch()
-        queued = stretch.of(STATIONS, "packets_offered") - stretch.of(
-            STATIONS, "packets_dropped", "packets_delivered"
-        )
-        totals = (
-            self._earlier + stretch + Totals(stretches=int(self.has_started), packets_lost=max(queued, 0))
-        )
+        settled = stretch.of(STATIONS, "packets_dropped", "packets_delivered")
+        queued = max(stretch.of(STATIONS, "packets_offered") - settled, 0)
+        totals = self._earlier + stretch + Totals(stretches=int(self.has_started), packets_lost=queued)
         return self.detail() | {"totals": totals, "harm": self._harm(), "bins": vars(self._timeline)}
 
     def _harm(self) -> str:
@@ -188,18 +171,12 @@ class Scoreboard:
 
     def _against_alone(self, role: str, shared: Figures) -> Figures:
         alone = self._alone[role]
-        error_growth, fade = (
-            top / bottom if top and bottom else 0
-            for top, bottom in (
-                (shared["error"], alone["error"]),
-                (alone["least_signal"], shared["least_signal"]),
-            )
-        )
+        error_growth = ratio(shared["error"], alone["error"]) or 0
         return {
             "inr_sum": self._inr(role, shared["mean_power"]) * shared["counts"]["sensed_turns"],
             "worst_inr": self._inr(role, shared["worst_power"]),
             "error_growth_sum": error_growth * shared["counts"]["found"],
-            "fade": fade,
+            "fade": ratio(alone["least_signal"], shared["least_signal"]) or 0,
             "sent_alone": alone["counts"].get("packets_sent", 0),
             "delivered_alone": alone["counts"].get("packets_delivered", 0),
         }

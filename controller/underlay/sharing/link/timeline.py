@@ -1,8 +1,10 @@
 """A link's goodput and INR over its air time, kept in the same memory however long it runs."""
 
-import math
 from dataclasses import dataclass, field
+from operator import add
 from typing import Any
+
+from underlay.sharing.link.totals import to_db
 
 MOST_BINS = 200
 
@@ -27,22 +29,18 @@ class Timeline:
     def as_json(self, air_s: float) -> dict[str, Any]:
         """The bins that were whole at that time, each by its end. An INR that was not measured is None."""
         count = min(int(air_s / self.width_s + 1e-6), MOST_BINS)
+        rates_mbps = (8e-6 * each / self.width_s for each in self.delivered_bytes[:count])
+        inrs_db = map(to_db, self.worst_inr[:count])
         return {
             "air_s": [round((index + 1) * self.width_s, 6) for index in range(count)],
-            "net_goodput_mbps": [
-                round(8e-6 * each / self.width_s, 3) for each in self.delivered_bytes[:count]
-            ],
-            "primary_worst_inr_db": [
-                round(10 * math.log10(each), 1) if each else None for each in self.worst_inr[:count]
-            ],
+            "net_goodput_mbps": [round(each, 3) for each in rates_mbps],
+            "primary_worst_inr_db": [each and round(each, 1) for each in inrs_db],
         }
 
     def _bin(self, air_s: float) -> int:
         while (index := max(int(air_s / self.width_s - 1e-6), 0)) >= MOST_BINS:
-            half = MOST_BINS // 2
             self.width_s *= 2
-            self.delivered_bytes = [sum(self.delivered_bytes[2 * at : 2 * at + 2]) for at in range(half)] + [
-                0
-            ] * half
-            self.worst_inr = [max(self.worst_inr[2 * at : 2 * at + 2]) for at in range(half)] + [0.0] * half
+            delivered, inrs = self.delivered_bytes + [0] * MOST_BINS, self.worst_inr + [0.0] * MOST_BINS
+            self.delivered_bytes = list(map(add, delivered[::2], delivered[1::2]))
+            self.worst_inr = list(map(max, inrs[::2], inrs[1::2]))
         return index

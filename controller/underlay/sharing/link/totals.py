@@ -13,12 +13,12 @@ _PEAKS = ("worst_inr", "fade")
 _TELLING_FADE_DB = 1.0
 
 
-def to_db(ratio: float | None) -> float | None:
-    return 10 * math.log10(ratio) if ratio else None
+def to_db(linear: float | None) -> float | None:
+    return 10 * math.log10(linear) if linear else None
 
 
-def _share(part: float, whole: float) -> float | None:
-    return part / whole if whole else None
+def ratio(part: float | None, whole: float | None) -> float | None:
+    return part / whole if whole and part is not None else None
 
 
 class Totals(dict[str, Any]):
@@ -43,23 +43,20 @@ class Totals(dict[str, Any]):
     def _secondary(self) -> dict[str, Any]:
         air_s, row = self["air_s"], {}
         for name, (sender, receiver) in DIRECTIONS.items():
-            row[f"{name}_goodput_mbps"] = _share(8e-6 * self[f"{receiver} bytes_delivered"], air_s)
+            row[f"{name}_goodput_mbps"] = ratio(8e-6 * self[f"{receiver} bytes_delivered"], air_s)
             # An OFDM symbol lasts 4 µs at the 20 Msps by which rates are named.
-            row[f"{name}_rate_mbps"] = _share(self[f"{sender} bits_sent"], 4 * self[f"{sender} symbols_sent"])
-            row[f"{name}_power_dbm"] = to_db(_share(self[f"{sender} energy_mw"], self[f"{sender} bursts"]))
-        counts = ("packets_delivered", "packets_misdelivered", "silent_turns")
-        return (
-            row
-            | {name: self.of(STATIONS, name) for name in counts}
-            | {
-                "air_s": air_s,
-                "net_goodput_mbps": _share(8e-6 * self.of(STATIONS, "bytes_delivered"), air_s),
-                "packets_dropped": self.of(STATIONS, "packets_dropped") + self["packets_lost"],
-                "frame_loss": _share(self.of(STATIONS, "frames_lost"), self.of(STATIONS, "frames_sent")),
-                "calibration_share": _share(self.of(STATIONS, "calibration_s") + self["paused_s"], air_s),
-                "missed_turns": self.of(PRIMARIES + STATIONS, "missed_turns"),
-            }
-        )
+            row[f"{name}_rate_mbps"] = ratio(self[f"{sender} bits_sent"], 4 * self[f"{sender} symbols_sent"])
+            row[f"{name}_power_dbm"] = to_db(ratio(self[f"{sender} energy_mw"], self[f"{sender} bursts"]))
+        for name in ("packets_delivered", "packets_misdelivered", "silent_turns"):
+            row[name] = self.of(STATIONS, name)
+        return row | {
+            "air_s": air_s,
+            "net_goodput_mbps": ratio(8e-6 * self.of(STATIONS, "bytes_delivered"), air_s),
+            "packets_dropped": self.of(STATIONS, "packets_dropped") + self["packets_lost"],
+            "frame_loss": ratio(self.of(STATIONS, "frames_lost"), self.of(STATIONS, "frames_sent")),
+            "calibration_share": ratio(self.of(STATIONS, "calibration_s") + self["paused_s"], air_s),
+            "missed_turns": self.of(PRIMARIES + STATIONS, "missed_turns"),
+        }
 
     def _primary(self) -> dict[str, Any]:
         """Packets are pooled over both directions. The INR and the EVM are the worse direction's."""
@@ -74,8 +71,8 @@ class Totals(dict[str, Any]):
             "primary_disturbed_cycles": round(worse("disturbed_turns")) if worse("worst_inr") else None,
             "primary_packets": sent,
             "primary_packets_alone": sent_alone,
-            "primary_pdr": _share(self.of(PRIMARIES, "packets_delivered"), sent),
-            "primary_pdr_alone": _share(self.of(PRIMARIES, "delivered_alone"), sent_alone),
+            "primary_pdr": ratio(self.of(PRIMARIES, "packets_delivered"), sent),
+            "primary_pdr_alone": ratio(self.of(PRIMARIES, "delivered_alone"), sent_alone),
             "primary_evm_loss_db": to_db(worse("error_growth_sum", per="found")),
         }
 

@@ -1,6 +1,6 @@
 """A primary of commercial Wi-Fi adapters, which send and count packets and measure no power."""
 
-from underlay.procedures import Point, Round, StepHandle
+from underlay.procedures import Point, Round
 from underlay.sharing.network import Direction
 from underlay.sharing.players.base import LevelWindows, Player
 from underlay.sharing.rounds import PrimarySteps, TrafficRound
@@ -23,7 +23,7 @@ class AdapterPlayer(Player):
         times_ns = at_ns - self.lead_ns, span_ns + 2 * self.lead_ns
         for flow in direction.primaries:
             packets = {"seed": seed_for(self._point, "reply", flow.receiver, *purpose)}
-            add(planned, StepHandle, flow.receiver, "reply", *times_ns, send_packets=packets)
+            add(planned, flow.receiver, "reply", *times_ns, send_packets=packets)
 
     def reply_overhang_ns(self) -> int:
         return 2 * self.lead_ns
@@ -35,14 +35,10 @@ class AdapterPlayer(Player):
         for flow in planned.direction.primaries:
             seed = seed_for(self._point, kind, flow.sender, repeat)
             times_ns = at_ns + margin_ns, self._burst_ns - 2 * margin_ns
-            sending = add(
-                planned.round, StepHandle, flow.sender, "primary", *times_ns, send_packets={"seed": seed}
-            )
+            sending = add(planned.round, flow.sender, "primary", *times_ns, send_packets={"seed": seed})
             counting = {"seed": seed, "due_ns": self._burst_ns + margin_ns}
             times_ns = at_ns - margin_ns, self._burst_ns + 2 * margin_ns + _STRAGGLERS_NS
-            receiving = add(
-                planned.round, StepHandle, flow.receiver, "primary", *times_ns, count_packets=counting
-            )
+            receiving = add(planned.round, flow.receiver, "primary", *times_ns, count_packets=counting)
             planned.primaries.append(PrimarySteps(sending, receiving))
 
     def alone(self, planned: TrafficRound, repeat: int) -> LevelWindows:

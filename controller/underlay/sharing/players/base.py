@@ -44,9 +44,8 @@ class Player:
     def alone(self, planned: TrafficRound, repeat: int) -> LevelWindows:
         """Add the same burst to a round in which the secondary is silent."""
         self.traffic(planned, self._guard_ns, repeat)
-        return LevelWindows(
-            2 * self._guard_ns, self._burst_ns + 3 * self._guard_ns, on_grid(self._burst_ns // 2)
-        )
+        quiet_ns = self._burst_ns + 3 * self._guard_ns
+        return LevelWindows(2 * self._guard_ns, quiet_ns, on_grid(self._burst_ns // 2))
 
     def cover(self, planned: Round) -> Round:
         """The last word on every round before it runs."""

@@ -41,9 +41,7 @@ class RadioPlayer(Player):
             if self._primary.is_scored:
                 around_ns = at_ns - self._guard_ns, self._burst_ns + 2 * self._guard_ns
                 burst = sending.step.send_primary
-                receiving = add(
-                    planned.round, StepHandle, flow.receiver, "primary", *around_ns, receive_primary=burst
-                )
+                receiving = add(planned.round, flow.receiver, "primary", *around_ns, receive_primary=burst)
                 planned.primaries.append(PrimarySteps(sending, receiving))
 
     def send(
@@ -68,16 +66,8 @@ class RadioPlayer(Player):
             streams=primary.antennas,
             samples=count,
         )
-        return add(
-            planned,
-            StepHandle,
-            role,
-            label,
-            at_ns,
-            duration_ns,
-            power_dbm=primary.power_dbm,
-            send_primary=burst,
-        )
+        times_ns = at_ns, duration_ns
+        return add(planned, role, label, *times_ns, power_dbm=primary.power_dbm, send_primary=burst)
 
 
 class StandInPlayer(Player):

@@ -64,7 +64,7 @@ def _is_harmed_by_losses(point: Sample) -> bool:
     return harm == "yes" and "over the limit" not in reason and not by_interference(point)
 
 
-def _harm_within_the_limit(points: Sequence[Sample]) -> Iterator[str]:
+def _harm_within_limit(points: Sequence[Sample]) -> Iterator[str]:
     measured = (
         each for each in points if each.row.primary_inr_db is not None and each.row.access == "planned"
     )
@@ -144,12 +144,7 @@ def _remarks(points: Sequence[Sample]) -> Iterator[str]:
 
 def cautions(samples: Sequence[Sample]) -> list[str]:
     points = one_per_point(samples)
-    found = [
-        *_remarks(points),
-        *_interference(points),
-        *_harm_within_the_limit(points),
-        *_lost_frames(samples),
-    ]
+    found = [*_remarks(points), *_interference(points), *_harm_within_limit(points), *_lost_frames(samples)]
     if bounds := sum(bool(each.row.beta_tx_is_bound) for each in samples):
         found.append(f"β_tx is only a lower bound in {counted(bounds, 'row')}: the leak was too faint.")
     if any(each.row.power_is_relative for each in samples):

@@ -29,16 +29,11 @@ def room_plots(samples: Sequence[Sample]) -> Iterator[Plot]:
         return
     first = samples[0]
     links, nodes = first.setting("secondary.links") or 1, first.setting("primary.nodes")
-    primaries = [
-        f"pu{n + 1}" for n in range((first.setting("primary.links") or 1) * (2 if nodes is None else nodes))
-    ]
+    nodes = (first.setting("primary.links") or 1) * (2 if nodes is None else nodes)
+    primaries = [f"pu{n + 1}" for n in range(nodes)]
     secondaries = [f"su{n + 1}" for n in range(2 * links)]
     at = {location: own[0] for location, own in grouped(samples, lambda each: each.row.location).items()}
-    rooms = {
-        location: room
-        for location in sorted(at)
-        if (room := at[location].floor_plan(primaries + secondaries))
-    }
+    rooms = {each: room for each in sorted(at) if (room := at[each].floor_plan(primaries + secondaries))}
     if not (visited := list(rooms)):
         return
     shown = visited[: _MOST_LOCATIONS if links == 1 else 1]
@@ -59,8 +54,5 @@ def room_plots(samples: Sequence[Sample]) -> Iterator[Plot]:
             _draw_link(plot, places[sender], places[receiver], Plot.COLOURS[0], label)
     if primaries:
         plot.key("primary", *plot.axes.plot([], [], color=Plot.COLOURS[1]))
-    plot.key(
-        "secondary, by location" if links == 1 else "secondary",
-        *plot.axes.plot([], [], color=Plot.COLOURS[0]),
-    )
+    plot.key("secondary" + ", by location" * (links == 1), *plot.axes.plot([], [], color=Plot.COLOURS[0]))
     yield plot

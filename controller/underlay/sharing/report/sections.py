@@ -6,18 +6,12 @@ from typing import Any
 from underlay.procedures import Entry
 from underlay.reporting import Answer, Metric, Plot, Report, Sample, number
 from underlay.sharing.report import metrics as m
+from underlay.sharing.report import rounds
 from underlay.sharing.report.cautions import cautions
 from underlay.sharing.report.live import live_figures
 from underlay.sharing.report.primary import WORDS, primary_answer
 from underlay.sharing.report.reading import VOCABULARY, entry_reader
 from underlay.sharing.report.room import room_plots
-from underlay.sharing.report.rounds import (
-    link_plots,
-    move_plots,
-    over_time_plots,
-    stream_plots,
-    timeline_plots,
-)
 from underlay.sharing.report.secondary import secondary_answer
 from underlay.sharing.report.signals import constellation_plots, convergence_plots, spectrum_plots
 from underlay.sharing.report.spreads import implied_sir_db, metrics_of, published_for, settings_of
@@ -91,18 +85,18 @@ class SharingReport(Report):
         is_one_run = len({each.run for each in samples}) == 1
         yield from room_plots(samples) if is_one_run else ()
         yield from sweep_plots(samples)
-        yield from link_plots(samples)
+        yield from rounds.link_plots(samples)
         if is_one_run:
-            yield from over_time_plots(samples[:1])
-            yield from move_plots(samples)
-            yield from stream_plots(samples)
+            yield from rounds.over_time_plots(samples[:1])
+            yield from rounds.move_plots(samples)
+            yield from rounds.stream_plots(samples)
         yield from convergence_plots(samples)
 
     def close_ups(self, samples: Samples) -> Iterator[Plot]:
         """Of the first point of a single run at which the secondary sent, if it ever did."""
         detailed = [each for each in samples if each.entry.detail.timeline]
         if detailed and len({each.run for each in samples}) == 1:
-            for plots in (spectrum_plots, constellation_plots, timeline_plots):
+            for plots in (spectrum_plots, constellation_plots, rounds.timeline_plots):
                 yield from plots(min(detailed, key=lambda sample: not sample.row.frames))
 
     def line(self, rows: list[dict[str, Any]]) -> str:

@@ -56,17 +56,11 @@ def constellation_plots(sample: Sample, title: str = "Symbols at su2") -> Iterat
 
 
 def convergence_plots(samples: Sequence[Sample], title: str = "Convergence of the filter") -> Iterator[Plot]:
-    shown = [sample for sample in samples if sample.row.link == 1 and sample.entry.detail.convergence][
-        : len(Plot.COLOURS)
-    ]
-    if not shown:
+    measured = [sample for sample in samples if sample.row.link == 1 and sample.entry.detail.convergence]
+    if not (shown := measured[: len(Plot.COLOURS)]):
         return
-    plot = Plot(
-        title,
-        "Pilots (symbols a tone)",
-        "EVM (dB)",
-        "The paper's filter, trained on that many pilots of each tone.",
-    )
+    caption = "The paper's filter, trained on that many pilots of each tone."
+    plot = Plot(title, "Pilots (symbols a tone)", "EVM (dB)", caption)
     labels = [f"SNR {number(sample.row.snr_db, 0)} dB" for sample in shown]
     if len(set(labels)) < len(shown) or len({each.setting("secondary.antennas") for each in shown}) > 1:
         labels = [f"{label}, point {each.row.point}" for label, each in zip(labels, shown, strict=True)]

@@ -6,28 +6,11 @@ from underlay.reporting import Metric, Sample, by_setting
 from underlay.sharing.published import PUBLISHED, SAMPLE_RATE_HZ, Spread
 from underlay.sharing.report import metrics as m
 
-_OF_SECONDARY = (
-    m.NET_GOODPUT,
-    m.GOODPUT,
-    m.THROUGHPUT,
-    m.PDR,
-    m.EVM,
-    m.BETA_TX,
-    m.BETA_TX_RAW,
-    m.BETA_RX,
-    m.SIR,
-    *m.OF_LIVE_LINK,
-)
+_OF_FRAMES = (m.NET_GOODPUT, m.GOODPUT, m.THROUGHPUT, m.PDR, m.EVM)
+_OF_SIGNALS = (m.BETA_TX, m.BETA_TX_RAW, m.BETA_RX, m.SIR)
 _OF_NETWORK = (m.TOTAL_NET_GOODPUT, m.FAIRNESS)
-_OF_PRIMARY = (
-    m.PRIMARY_INR,
-    m.PREDICTED_INR,
-    m.PRIMARY_EVM_LOSS,
-    m.PRIMARY_MARGIN,
-    m.PRIMARY_PDR,
-    m.PRIMARY_PDR_ALONE,
-)
-_OF_PRIMARY_TRAFFIC = (m.PRIMARY_THROUGHPUT, m.PRIMARY_THROUGHPUT_ALONE)
+_OF_INTERFERENCE = (m.PRIMARY_INR, m.PREDICTED_INR, m.PRIMARY_EVM_LOSS, m.PRIMARY_MARGIN)
+_OF_PRIMARY_TRAFFIC = (m.PRIMARY_PDR, m.PRIMARY_PDR_ALONE, m.PRIMARY_THROUGHPUT, m.PRIMARY_THROUGHPUT_ALONE)
 _AS_IN_THE_PAPER = {"secondary.sample_rate_hz": SAMPLE_RATE_HZ, "primary.links": 1, "secondary.links": 1}
 
 
@@ -58,5 +41,5 @@ def settings_of(samples: Sequence[Sample]) -> dict[str, list[Sample]]:
 
 def metrics_of(samples: Sequence[Sample]) -> list[Metric]:
     of_network = _OF_NETWORK if m.has_several_links(samples) else ()
-    shown = (*_OF_SECONDARY, *of_network, *_OF_PRIMARY, *_OF_PRIMARY_TRAFFIC)
+    shown = _OF_FRAMES + _OF_SIGNALS + m.OF_LIVE_LINK + of_network + _OF_INTERFERENCE + _OF_PRIMARY_TRAFFIC
     return [each for each in shown if each.known(samples)]

@@ -3,10 +3,10 @@
 from typing import Any
 
 from underlay.reporting import Sample, shortened
-from underlay.sharing.analysis.levels import mean_power_db
+from underlay.sharing.analysis.primaries import compared
 from underlay.sharing.harm import OWN_TROUBLE, Verdict, judge
 from underlay.sharing.report.reading import is_link
-from underlay.sharing.report.stages import delivery_of, stages
+from underlay.sharing.report.stages import stages
 
 _INTERFERENCE = ("primary_inr_db", "primary_evm_loss_db")
 
@@ -69,22 +69,6 @@ def verdict_of(sample: Sample) -> Verdict:
 
 def verdict_before_move(sample: Sample) -> Verdict:
     """From the shared rounds that came before the antenna was moved."""
-    records, delivery = stages(sample), delivery_of([sample])
-    figures: dict[str, Any] = {"primary_inr_db": sample.row.primary_inr_db}
-    if delivery:
-        figures |= {
-            "primary_pdr": delivery.delivered / delivery.sent,
-            "primary_packets": delivery.sent,
-            "primary_pdr_alone": delivery.delivered_alone / delivery.sent_alone,
-            "primary_packets_alone": delivery.sent_alone,
-        }
-    alone_db, shared_db = (
-        mean_power_db(level_db for each in part for level_db in each.evm_db)
-        for part in (records["alone"], records["shared"])
-    )
-    if alone_db is not None and shared_db is not None:
-        figures["primary_evm_loss_db"] = shared_db - alone_db
-    for column, part in (("", records["shared"]), ("_alone", records["alone"])):
-        if rates_mbps := [each.throughput_mbps for each in part if each.throughput_mbps is not None]:
-            figures[f"primary_throughput{column}_mbps"] = sum(rates_mbps) / len(rates_mbps)
-    return _judged(sample, figures)
+    records = stages(sample)
+    figures = compared(records["shared"], records["alone"])
+    return _judged(sample, figures | {"primary_inr_db": sample.row.primary_inr_db})

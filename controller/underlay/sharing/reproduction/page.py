@@ -41,9 +41,8 @@ class Findings:
     @classmethod
     def read(cls, folder: Path) -> "Findings":
         begun = [study.name for study in STUDIES if (folder / study.name / RECORD).exists()]
-        return cls(
-            folder, read_reproduction(folder).small, {name: read_run(folder / name, REPORT) for name in begun}
-        )
+        small = read_reproduction(folder).small
+        return cls(folder, small, {name: read_run(folder / name, REPORT) for name in begun})
 
     def samples(self, study: str) -> list[Sample]:
         return self.runs[study].samples if study in self.runs else []

@@ -8,7 +8,7 @@ from underlay.report.canvas import Plot
 from underlay.report.factors import factors_of, split
 from underlay.report.metrics import Metric
 from underlay.report.runs import grouped
-from underlay.report.sweeps import Layout, layouts_for
+from underlay.report.sweeps import Layout, layout_along, layouts_for
 from underlay.sharing.published import PILOTS_TO_CONVERGE
 from underlay.sharing.report import metrics as m
 from underlay.sharing.report.room import room_plots
@@ -91,7 +91,7 @@ def _interference(samples: Samples) -> Iterator[Plot]:
     # The loss is on the way to the secondary's receiver, so the null is the same at each value.
     once = m.BETA_TX.known(having(samples, _LOSS, samples[0].setting(_LOSS)))
     if factors := factors_of(once):
-        yield sharing_plot(m.BETA_TX, once, Layout.along(factors[-1], factors, once))
+        yield sharing_plot(m.BETA_TX, once, layout_along(factors[-1], factors, once))
 
 
 @dataclass(frozen=True)

@@ -212,12 +212,9 @@ class Station(ReactiveStep):
         return _shown(listening.overheard.samples, samples, frames)
 
     def _report(self, air_s: float, **figures: Any) -> dict[str, Any]:
-        figures |= {
-            "rate_mbps": self._mac.rates.data_mbps,
-            "evm_db": self._mac.evm_db,
-            "power_dbm": self._power_dbm,
-        }
-        return self._turns.report(air_s, silent_because=self._silent_because, **figures)
+        figures |= {"rate_mbps": self._mac.rates.data_mbps, "evm_db": self._mac.evm_db}
+        figures |= {"power_dbm": self._power_dbm, "silent_because": self._silent_because}
+        return self._turns.report(air_s, **figures)
 
 
 def _shown(overheard: Samples, received: Samples, frames: list[Frame]) -> dict[str, Any]:

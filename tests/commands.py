@@ -3,10 +3,12 @@
 import csv
 import json
 import os
+import re
+import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -95,3 +97,22 @@ def busy_machine():
             yield
         finally:
             hog.kill()
+
+
+def udp_socket(stack):
+    bound = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+    bound.bind(("127.0.0.1", 0))
+    bound.settimeout(200)
+    return bound
+
+
+def wait_for(command, pattern):
+    return next(match for line in command.stderr if (match := re.search(pattern, line)))
+
+
+def udp_ends(stack):
+    """A program's socket at each end of a link, the address to send to, and the argument of `--udp`."""
+    with ExitStack() as probing:
+        entrance = udp_socket(probing).getsockname()
+    near, far = udp_socket(stack), udp_socket(stack)
+    return near, far, entrance, f"{entrance[1]}:{far.getsockname()[1]}"

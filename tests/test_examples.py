@@ -2,11 +2,13 @@
 
 import os
 import shutil
+import signal
 import sys
+from contextlib import ExitStack
 
 import pytest
 
-from tests.commands import record, table, underlay
+from tests.commands import Command, record, table, udp_ends, underlay, wait_for
 from tests.needs import ROOT
 from tests.system.newcomer import run
 
@@ -14,19 +16,23 @@ EXAMPLES = ROOT / "examples"
 
 
 @pytest.fixture(scope="module")
-def example(tmp_path_factory):
+def core_alone(tmp_path_factory):
     top = tmp_path_factory.mktemp("core")
-    shipped = shutil.ignore_patterns("sharing", "sounding", "link")
+    shipped = shutil.ignore_patterns("sharing", "sounding")
     shutil.copytree(ROOT / "controller" / "underlay", top / "controller" / "underlay", ignore=shipped)
-    core_alone = os.environ | {"PYTHONPATH": str(top / "controller")}
-    where = run(sys.executable, "-c", "import underlay; print(underlay.__file__)", env=core_alone, cwd=top)
+    environment = os.environ | {"PYTHONPATH": str(top / "controller")}
+    where = run(sys.executable, "-c", "import underlay; print(underlay.__file__)", env=environment, cwd=top)
     assert where.startswith(str(top))
+    return environment
 
+
+@pytest.fixture
+def example(core_alone, tmp_path):
     def run_example(name, *arguments):
         assert len((EXAMPLES / f"{name}.py").read_text().splitlines()) < 80
         experiment = EXAMPLES / f"{name}.yaml"
-        underlay("run", experiment, "--in-process", "--out", top / name, *arguments, env=core_alone)
-        return top / name
+        underlay("run", experiment, "--in-process", "--out", tmp_path / name, *arguments, env=core_alone)
+        return tmp_path / name
 
     return run_example
 
@@ -53,3 +59,23 @@ def test_listening_first_avoids_collisions(example):
     folder = example("listen_before_talk")
     assert (figures(folder, "sent"), figures(folder, "collisions")) == ([0, 3, 6], [0, 0, 3])
     assert figures(folder, "delivered") == [0, 3, 3]
+
+
+def test_a_modem_of_ones_own_carries_udp_both_ways_until_it_is_stopped(core_alone, tmp_path):
+    assert len((EXAMPLES / "udp_modem.py").read_text().splitlines()) < 100
+    with ExitStack() as stack:
+        near, far, entrance, ports = udp_ends(stack)
+        arguments = ("link", EXAMPLES / "udp_modem.yaml", "--udp", ports, "--out", tmp_path)
+        link = stack.enter_context(Command(*arguments, env=core_alone))
+        wait_for(link, "1 point on emulated radios")
+        sent = [b"hello", bytes(range(250)) * 6]
+        for datagram in sent:
+            near.sendto(datagram, entrance)
+        arrived = [far.recvfrom(2000) for _ in sent]
+        assert [datagram for datagram, _ in arrived] == sent
+        far.sendto(b"reply", arrived[0][1])
+        assert near.recv(100) == b"reply"
+        link.send_signal(signal.SIGINT)
+        link.finish()
+    (row,) = table(tmp_path)
+    assert (row["status"], row["offered"], row["delivered"], row["note"]) == ("ok", "3", "3", "")

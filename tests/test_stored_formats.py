@@ -27,6 +27,16 @@ def test_a_results_folder_loads_reports_and_resumes(tmp_path):
     assert [{column: row[column] for column in before[0]} for row in table(folder)] == before
 
 
+def test_a_link_that_was_killed_reports_and_keeps_its_figures_when_resumed(tmp_path):
+    folder = shutil.copytree(FIXTURES / "killed-link-v1", tmp_path / "old")
+    (before,) = table(folder)
+    assert "was killed" in write_report([folder]).read_text()
+    assert resume_run(folder, RunOptions(), Observer()).record.ended == "done"
+    (after,) = table(folder)
+    assert after == before | {"status": "ok", "note": f"the link ended early: {before['note']}"}
+    assert "10.63 Mb/s" in write_report([folder]).read_text()
+
+
 def test_a_recorded_room_replays():
     stored = table(FIXTURES / "results-v1")[1]
     (row,) = rows(

@@ -1,6 +1,8 @@
 """The agent through real gRPC, judged by what is on the air."""
 
+import ast
 import json
+import re
 from contextlib import contextmanager
 from types import SimpleNamespace
 
@@ -12,6 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.commands import eventually, underlay
+from tests.needs import ROOT
 from underlay_agent.server import SERVICE_NAME, AgentServer
 from underlay_emulator.server import AirServer
 from underlay_proto.agent.v1 import agent_pb2 as pb
@@ -250,3 +253,23 @@ def test_the_command_names_what_is_wrong_with_its_settings(tmp_path):
     message = underlay("--settings", tmp_path / "su1.json", program="underlay-agent", status=2).err
     assert "su1.json" in message
     assert "needs `limits`" in message
+
+
+@pytest.mark.parametrize("name", ["link", "link_primary"])
+def test_the_link_of_an_earlier_release_is_refused_with_its_remedy(agent, name):
+    step = Step(label="old", duration_ns=80 * MS, level_dbfs=-20, run_plugin={"name": name, "power_dbm": 0})
+    with refused(Code.INVALID_ARGUMENT, "upgrade the controller"):
+        arm(agent, 1, step)
+
+
+def test_no_text_of_a_node_names_a_procedures_settings():
+    key = re.compile(r"(?<![\w.])(primary|secondary|measure|options)\.[a-z_]+")
+    sources = [*(ROOT / "node_agent").rglob("*.py"), *(ROOT / "phy").rglob("*.py")]
+    texts = [
+        node.value
+        for source in sources
+        for node in ast.walk(ast.parse(source.read_text()))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    ]
+    assert key.search("raise secondary.turnaround_s")
+    assert [text for text in texts if key.search(text)] == []

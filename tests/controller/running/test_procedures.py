@@ -134,6 +134,60 @@ def test_any_procedure_can_calibrate_overhear_null_and_cancel(tmp_path):
     assert nulled["delivered"] == 3
 
 
+def protected_row(folder, keywords):
+    body = f"""
+        yield (c := Round(5e6)).calibrate("tx") and c
+        r.transmit("victim", np.exp(2j * np.pi * point.rng.random(20_000)), power_dbm=15)
+        r.overhear("tx", 5e-4, 3e-3)
+        frames = r.send_frames("tx", 0.01, power_dbm=15, count=3, {keywords})
+        leak, noise = r.measure_power("victim", 0.01, 3e-3), r.measure_power("victim", 0.02, 3e-3)
+        yield r
+        inr_db = 10 * np.log10(max(10 ** ((leak.power_dbfs - noise.power_dbfs) / 10) - 1, 1e-3))
+        return dict(sent=frames.sent, why=frames.silent_because, backoff_db=frames.backoff_db, inr_db=inr_db)
+    """
+    rest = 'from underlay.procedures import Protection\nMine.roles = lambda *_: {"tx": 2, "victim": 1}'
+    return row_of(write_procedure(folder, body, rest))
+
+
+def test_any_procedure_can_ask_for_the_guard_which_is_off_by_default(tmp_path):
+    assert protected_row(tmp_path, "precoder='uniform'")["inr_db"] > 15
+    guarded = protected_row(tmp_path, "precoder='uniform', guard=True")
+    assert (guarded["sent"], guarded["inr_db"] < -10) == (0, True)
+    assert "The guard needs" in guarded["why"]
+    assert protected_row(tmp_path, "guard=True")["sent"] == 3
+
+
+@pytest.mark.parametrize("limit_db", [0, 10])
+def test_any_procedure_can_ask_for_blind_power_control(tmp_path, limit_db):
+    asked = f"precoder='uniform', power_control=True, protection=Protection(leak_limit_db={limit_db})"
+    row = protected_row(tmp_path, asked)
+    assert (row["sent"], row["backoff_db"] > 10) == (3, True)
+    assert limit_db - 10 < row["inr_db"] <= limit_db
+
+
+@pytest.mark.parametrize(("progress", "starts"), [("None", [0]), ("{'done': 7}", [0, 7])])
+def test_a_round_that_has_given_progress_is_never_repeated(tmp_path, progress, starts):
+    body = f"""
+        STARTS.append(point.progress.get("done", 0))
+        r.run_step("rx", Faulty, 0, 0.01)
+        r.while_running(lambda: point.checkpoint({{"so_far": 1}}, {progress}))
+        yield r
+        return {{"starts": str(STARTS), "runs": len(RUNS)}}
+    """
+    rest = """
+from underlay_agent.plugins import TransientRadioError
+STARTS, RUNS = [], []
+class Faulty:
+    def run(self, radio):
+        time.sleep(0.2)
+        RUNS.append(1)
+        if len(RUNS) == 1:
+            raise TransientRadioError("samples were lost")
+"""
+    row = row_of(write_procedure(tmp_path, body, rest))
+    assert (row["starts"], row["runs"]) == (str(starts), 2)
+
+
 def test_one_node_is_enough_and_check_shows_its_round(tmp_path):
     body = "noise = r.measure_power('rx', 0, 1e-3)\nyield r\nreturn {'noise_dbfs': noise.power_dbfs}"
     experiment = write_procedure(tmp_path, body, 'Mine.roles = lambda *_: {"rx": 1}')

@@ -1,8 +1,11 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 
 from tests.commands import underlay
 from tests.measuring import mean, rows
+from tests.needs import ROOT
 from underlay.config.job import load_job
 from underlay.errors import InputError
 
@@ -40,3 +43,20 @@ def test_what_was_not_sounded_is_refused(room, change, words):
 
 def test_a_recording_is_never_overwritten(room):
     assert "never overwritten" in underlay("sound", "paper-1x2", "--out", room, status=2).err
+
+
+@pytest.mark.parametrize(
+    ("experiment", "antennas"),
+    [
+        ("live-link", {"pu1": 1, "pu2": 1, "su1": 2, "su2": 2}),
+        (ROOT / "examples" / "jamming.yaml", {"tx": 1, "rx": 2, "jammer": 1}),
+    ],
+)
+def test_the_roles_of_any_experiment_are_sounded(tmp_path, experiment, antennas):
+    path = tmp_path / "room.npz"
+    underlay("sound", experiment, "--locations", "1", "--out", path)
+    with np.load(path) as room:
+        links = list(zip(room["receiver"], room["sender"], room["antennas"].tolist(), strict=True))
+    assert {frozenset(link[:2]) for link in links} == set(map(frozenset, combinations(antennas, 2)))
+    assert all(shape == [antennas[receiver], antennas[sender]] for receiver, sender, shape in links)
+    assert load_job(experiment, overrides={"locations": "1", "emulator.channels": path}).points

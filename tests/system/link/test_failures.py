@@ -1,10 +1,14 @@
 """Killing a link's controller or one of its agents. Each is a process, and the air is in this one."""
 
+import signal
+import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import pytest
 
-from tests.commands import Command, eventually, journal, table
+from tests.commands import Command, eventually, journal, table, udp_ends, underlay, wait_for
 from tests.system.faults import lab as labs
 
 pytestmark = [pytest.mark.system, pytest.mark.real_time]
@@ -38,7 +42,44 @@ def test_the_air_falls_silent_and_the_figures_so_far_are_kept(lab, tmp_path):
     link = ("link", "live-link", "--testbed", lab.file, "--set", "measure.agent_wait_s=1", "--out")
     with Command(*link, tmp_path / "first") as controller:
         kill_once_it_delivers(lab, tmp_path / "first", controller)
+    (killed,) = table(tmp_path / "first")
+    underlay("resume", tmp_path / "first")
+    (resumed,) = table(tmp_path / "first")
+    assert resumed == killed | {"status": "ok", "note": f"the link ended early: {killed['note']}"}
     with Command(*link, tmp_path / "second") as controller:
         kill_once_it_delivers(lab, tmp_path / "second", lab.agents["su2"])
         assert "su2: no agent answers" in controller.finish(1).err
     assert int(table(tmp_path / "second")[0]["packets_delivered"]) > 0
+
+
+def test_harm_and_lost_datagrams_stay_in_the_row_when_an_agent_restarts(lab, tmp_path):
+    out, flood = tmp_path / "out", 600
+    with ExitStack() as stack:
+        near, far, entrance, ports = udp_ends(stack)
+        arriving = iter(lambda: far.recv(2000), b"last")
+        arrived = stack.enter_context(ThreadPoolExecutor(1)).submit(list, arriving)
+        arguments = ("link", "live-link", "--testbed", lab.file, "--udp", ports, "--out", out)
+        link = stack.enter_context(Command(*arguments, stdin=subprocess.PIPE))
+        wait_for(link, "The link is up")
+        sent = 0
+        while not any(entry["rows"][0]["primary_harm"] == "yes" for entry in journal(out)):
+            for _ in range(100):
+                near.sendto(bytes(1400), entrance)
+            sent += 100
+            print("move", file=link.stdin, flush=True)
+            wait_for(link, " delivered")
+        for _ in range(flood):
+            near.sendto(bytes(1400), entrance)
+        time.sleep(0.3)
+        lab.start_agent("su1")
+        wait_for(link, "The link is up")
+        # Packets arrive in order, so none is on its way once this one has come.
+        near.sendto(b"last", entrance)
+        arrived.result()
+        link.send_signal(signal.SIGINT)
+        link.finish()
+    (row,) = table(out)
+    assert (row["status"], row["primary_harm"]) == ("ok", "yes")
+    assert "broke off 1 time" in row["remarks"]
+    assert int(row["packets_dropped"]) > 0
+    assert int(row["packets_delivered"]) + int(row["packets_dropped"]) == sent + flood + 1

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.commands import Command, table
+from tests.commands import Command, table, wait_for
 from tests.needs import need_program
 from tests.system.namespaces import Namespace
 from tests.system.test_report_in_browser import OFFLINE
@@ -20,10 +20,6 @@ pytestmark = pytest.mark.system
 
 NEAR, FAR = "10.77.0.1", "10.77.0.2"
 PATIENCE_S = 300
-
-
-def wait_for(command, words):
-    return next(line for line in command.stderr if words in line)
 
 
 @contextmanager

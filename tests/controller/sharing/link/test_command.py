@@ -1,39 +1,23 @@
 """`underlay link`, as a user runs it."""
 
 import random
-import re
 import signal
-import socket
 import subprocess
 from contextlib import ExitStack
 
 import pytest
 from typer.testing import CliRunner
 
-from tests.commands import Command, eventually, journal, record, table
+from tests.commands import Command, eventually, journal, record, table, udp_ends, udp_socket, wait_for
 from underlay.cli import app
 from underlay.errors import InputError
 
 FLOOD = 20_000
 
 
-def udp_socket(stack):
-    bound = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
-    bound.bind(("127.0.0.1", 0))
-    bound.settimeout(200)
-    return bound
-
-
-def wait_for(command, pattern):
-    return next(match for line in command.stderr if (match := re.search(pattern, line)))
-
-
 def test_datagrams_cross_both_ways_and_a_flood_is_dropped_and_counted(tmp_path):
     with ExitStack() as stack:
-        with ExitStack() as probing:
-            entrance = udp_socket(probing).getsockname()
-        near, far = udp_socket(stack), udp_socket(stack)
-        ports = f"{entrance[1]}:{far.getsockname()[1]}"
+        near, far, entrance, ports = udp_ends(stack)
         arguments = ("link", "live-link", "--locations", "2", "--udp", ports, "--out", tmp_path)
         link = stack.enter_context(Command(*arguments, stdin=subprocess.PIPE))
         wait_for(link, "The link is up")

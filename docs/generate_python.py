@@ -19,7 +19,7 @@ MODULES = (
     "underlay_phy.plugins",
 )
 # Their keys are in settings.md.
-_SETTINGS = ("Experiment", "MeasureSettings", "Protection", "TrafficSettings")
+_SETTINGS = ("Experiment", "MeasureSettings", "TrafficSettings")
 _HEAD = "# Python reference\n\n<!-- This page is generated from the docstrings by `make docs`. -->"
 
 

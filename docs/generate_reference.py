@@ -64,7 +64,9 @@ def pages() -> dict[Path, str]:
     settings += _keys("Keys of both `sharing` and `link`", (row for row in sharing if row in link))
     settings += _keys("Keys of `sharing`", (row for row in sharing if row not in link))
     settings += _keys("Keys of `link`", (row for row in link if row not in sharing))
-    settings += _keys("Keys of `sound`", (row for row in sound if row not in sharing))
+    settings += _keys(
+        "Keys of `sound`, beside those of `sharing`", (row for row in sound if row not in sharing)
+    )
     generated = {
         DOCS / "settings.md": settings + _keys("Testbed keys", _key_rows(Testbed)),
         DOCS / "results.md": _columns("sharing", Sharing) + _columns("link", Link) + _columns("sound", Sound),

@@ -5,6 +5,7 @@ underlay link examples/udp_modem.yaml --udp 5000:5001
 
 import zlib
 from collections.abc import Generator
+from itertools import zip_longest
 from typing import ClassVar
 
 import numpy as np
@@ -58,24 +59,24 @@ class UdpModem:
         return 3 * SLOT_S
 
     def measure(self, point: Point) -> Generator[Round, None, dict[str, int]]:
-        if not (point.console and point.console.ports):
-            raise ValueError("this procedure needs ports; start it with `underlay link --udp IN:OUT`")
+        # `underlay run` gives no console, and so no traffic.
+        ports, duration_s = (point.console.ports, point.console.duration_s) if point.console else ((), 0.1)
         row = point.progress or {"offered": 0, "delivered": 0}  # After a restart, the counts go on.
-        link, duration_s = Round(SAMPLE_RATE_HZ, "link"), point.console.duration_s
+        link = Round(SAMPLE_RATE_HZ, "link")
         modems = [
             link.run_step(role, Modem, 0, duration_s, power_dbm=10, order={"first_slot": slot})
             for slot, role in enumerate(point.cast.antennas)
         ]
 
         def carry() -> None:
-            for modem, port in zip(modems, point.console.ports, strict=True):
-                packets = port.read()
+            for modem, port in zip_longest(modems, ports):
+                packets = port.read() if port else []
                 row["offered"] += len(packets)
                 fitting = [packet for packet in packets if len(packet) <= LONGEST_PACKET_BYTES]
                 arrived = modem.finish() if point.stopping else modem.exchange(fitting)[1]
-                port.write(arrived)
-                row["delivered"] += len(arrived)
                 if packets or arrived:
+                    port.write(arrived)
+                    row["delivered"] += len(arrived)
                     point.checkpoint(row, progress=row)
 
         link.while_running(carry)

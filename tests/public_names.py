@@ -18,16 +18,22 @@ def public_names():
     return {module: re.findall(r"`(\w+)`", names) for module, names in rows}
 
 
-def private_imports(source, own_packages):
-    """The line and the dotted name of each import that is neither public nor in `own_packages`."""
-    public = public_names()
-    allowed = {*public, *(f"{module}.{name}" for module, names in public.items() for name in names)}
+def private_imports(source, own_packages, exempt_packages=()):
+    """The line and the dotted name of each import that is neither public nor in `own_packages`.
+
+    A whole module could be a way to its private names, and so could a relative import, so both count.
+    """
+    allowed = {f"{module}.{name}" for module, names in public_names().items() for name in names}
+
+    def lies_in(name, packages):
+        return f"{name}.".startswith(tuple(f"{each}." for each in packages))
+
     for node in ast.walk(ast.parse(source)):
-        prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+        prefix = f"{'.' * node.level}{node.module or ''}." if isinstance(node, ast.ImportFrom) else ""
         for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else ():
             name = prefix + alias.name
-            is_free = f"{name}.".startswith(tuple(f"{each}." for each in (*own_packages, *PROTOCOLS)))
-            if name.startswith("underlay") and name not in allowed and not is_free:
+            is_free = lies_in(name, (*own_packages, *PROTOCOLS)) and not lies_in(name, exempt_packages)
+            if name.startswith(("underlay", ".")) and name not in allowed and not is_free:
                 yield node.lineno, name
 
 
@@ -42,7 +48,7 @@ class PublicNames(Contract):
             f"{module}, line {line}: {name} is private"
             for module in sorted(modules | {*self.source_modules})
             for line, name in private_imports(
-                Path(find_spec(module).origin).read_bytes(), self.source_modules
+                Path(find_spec(module).origin).read_bytes(), self.source_modules, self.exempt_modules
             )
         ]
         return ContractCheck(kept=not found, metadata={"found": found})

@@ -52,11 +52,14 @@ def test_the_listed_python_names_are_the_exported_ones(path, names):
         ("from underlay.sharing.harm import judge\nfrom underlay_proto.agent.v1 import steps_pb2", []),
         ("def late():\n    from underlay.report.canvas import Plot", [(2, "underlay.report.canvas.Plot")]),
         ("from underlay_proto.clock import to_ns, GRID_NS", [(1, "underlay_proto.clock.GRID_NS")]),
+        ("from ..report.canvas import Plot", [(1, "..report.canvas.Plot")]),
+        ("from underlay_proto import clock", [(1, "underlay_proto.clock")]),
+        ("from underlay.sharing.exempt import read_run", [(1, "underlay.sharing.exempt.read_run")]),
         ("import underlay_emulator.traffic", [(1, "underlay_emulator.traffic")]),
     ],
 )
 def test_the_contract_on_public_names_finds_a_private_one(source, private):
-    assert list(private_imports(source, ["underlay.sharing"])) == private
+    assert list(private_imports(source, ["underlay.sharing"], ["underlay.sharing.exempt"])) == private
 
 
 @pytest.mark.parametrize("name", get_command(app).commands)

@@ -32,7 +32,7 @@ class Protection(Settings):
     max_null_age_s: Seconds = Field(default=1, ge=0.001, le=600)
     """The guard, and sensing, use no null that rests on samples older than this."""
     calibration_interval_s: Seconds = Field(default=10, ge=0.1)
-    """How often the sender calibrates again. The guard trusts a calibration for three times as long."""
+    """The longest time between two calibrations. The guard trusts one for three times as long."""
 
 
 def guard_of(protection: Protection, power_dbm: float) -> Guard:

@@ -18,7 +18,7 @@ _OWN_PACKAGES = ("underlay", "underlay_agent", "underlay_emulator", "underlay_ph
 _LONGEST_LINE = 20_000
 _POLL_S = 0.5
 _lines: contextvars.ContextVar["_Lines | None"] = contextvars.ContextVar("lines", default=None)
-_debugging = threading.Event()
+_debugging, _delegated = threading.Event(), threading.local()
 
 
 class OvertimeError(Exception):
@@ -145,6 +145,11 @@ def in_background(name: str, work: Callable[[], _Result]) -> tuple[Future[_Resul
     return outcome, thread
 
 
+def thread_cpu_s() -> float:
+    """The CPU time of the calling thread, with that of the work that it gave to `within`."""
+    return time.thread_time() + vars(_delegated).get("cpu_s", 0.0)
+
+
 def within(
     limit_s: float, name: str, work: Callable[[], _Result], idle_s: Callable[[], float] | None = None
 ) -> _Result:
@@ -154,7 +159,8 @@ def within(
     """
     if _debugging.is_set():
         return work()
-    began_s, (outcome, thread) = time.monotonic(), in_background(name, work)
+    began_s = time.monotonic()
+    outcome, thread = in_background(name, lambda: (work(), time.thread_time()))
     while thread.is_alive() and (idle_s() if idle_s else time.monotonic() - began_s) < limit_s:
         thread.join(min(_POLL_S, limit_s))
     if frame := None if outcome.done() else sys._current_frames().get(thread.ident or 0):
@@ -164,4 +170,6 @@ def within(
             ctypes.c_ulong(thread.ident or 0), ctypes.py_object(SystemExit)
         )
         raise OvertimeError(f"did not return within {limit_s:.0f} s (it was at {place})")
-    return outcome.result()
+    result, cpu_s = outcome.result()
+    _delegated.cpu_s = vars(_delegated).get("cpu_s", 0.0) + cpu_s
+    return result

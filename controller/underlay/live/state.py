@@ -4,25 +4,16 @@ import json
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from underlay.live.board import Board, plottable
 from underlay.report.choice import procedure_of, report_for
-from underlay.report.columns import BOOKKEEPING
+from underlay.report.general import Report
 from underlay.report.wording import Vocabulary, shortened
 from underlay.results.model import Entry, RunRecord
 
 _MOST_LINES = 8
-
-
-def figures_of(entry: Entry, record: RunRecord) -> dict[str, Any]:
-    """A finished point's columns, with a trace for each of its rows. A report's `live` may replace this."""
-    figures: dict[str, Any] = {}
-    for number, row in enumerate(map(dict, entry.rows), 1):
-        for column in (each for each in row if each not in BOOKKEEPING):
-            figures.setdefault(column, {})[f"row {number}" * (len(entry.rows) > 1)] = row[column]
-    return figures
 
 
 class LiveState:
@@ -45,13 +36,12 @@ class LiveState:
     def add_point(self, entry: Entry, record: RunRecord) -> None:
         rows, is_ok = [dict(row) for row in entry.rows], entry.status == "ok"
         outcome = self._report.line(rows) if is_ok else f"FAILED: {rows[0].get('note')}"
-        live: Callable[[Entry, RunRecord], dict[str, Any]] = getattr(self._report, "live", figures_of)
+        place = Vocabulary().place(entry.location, entry.swept)
+        live = getattr(self._report, "live", Report().live)  # A report need not derive from `Report`.
         with self._lock:
             self._run |= {"done": self._run["done"] + 1, "failed": self._run["failed"] + (not is_ok)}
             self._run |= {"emulated": record.emulated, "share": 0}
-            self._lines.appendleft(
-                shortened(f"{Vocabulary().place(entry.location, entry.swept)}: {outcome}", 400)
-            )
+            self._lines.appendleft(shortened(f"{place}: {outcome}", 400))
             if is_ok:
                 self._finished.add(self._run["done"], live(entry, record))
             self._over.append(entry.point)
@@ -59,10 +49,8 @@ class LiveState:
                 self._followed = self._began_s = None
 
     def add_published(self, figures: Mapping[str, Any]) -> None:
-        point, air_s, duration_s = (
-            figures.get("point"),
-            *map(plottable, map(figures.get, ("air_s", "duration_s"))),
-        )
+        point = figures.get("point")
+        air_s, duration_s = (plottable(figures.get(key)) for key in ("air_s", "duration_s"))
         with self._lock:
             if point in self._over or self._followed not in (None, point):
                 return

@@ -64,6 +64,8 @@ class Point:
         self.rng = np.random.default_rng([settings.seed, point.location])
         self.cast, self.guard_s, self.emulated, self.detail = cast, guard_s, emulated, {}
         self._services, self.console, self.progress = services, services.console, services.progress
+        # By role. An agent of an earlier release learns these only with each order to send.
+        self._peer_variances: dict[str, float] = {}
 
     @property
     def stopping(self) -> bool:

@@ -145,7 +145,8 @@ class Round:
         ways = (np.array([each.response for each in way]) for way in (to_peer, from_peer))
         there, back, variance = average_soundings(*ways)
         order = {"to_peer": to_message(there), "from_peer": to_message(back), "variance": variance}
-        return self.add(StepHandle, role, 0, _current_point(role).guard_s, use_peer_soundings=order)
+        (point := _current_point(role))._peer_variances[role] = variance
+        return self.add(StepHandle, role, 0, point.guard_s, use_peer_soundings=order)
 
     def overhear(self, role: str, at_s: float, duration_s: float, label: str = "") -> PowerHandle:
         """Listen to a node that the role's next `send_frames` in this round shall null."""
@@ -196,7 +197,8 @@ class Round:
             radio, full_scale_dbm = point.cast.radio(role), point.cast.full_scale_dbm(role)
             order.leak_budget.CopyFrom(leak_budget_of(protection, radio, full_scale_dbm))
             # With no calibration the chains' phases are anything, and at worst all antennas add up.
-            order.leak_budget.calibration_error = 0 if calibrated else point.cast.antennas[role]
+            variance = point._peer_variances.get(role, 0) if calibrated else point.cast.antennas[role]
+            order.leak_budget.calibration_error = variance
         samples = traffic.lead_samples + traffic.frames * traffic.period_samples + MAX_BEAM_TAIL_SAMPLES
         duration_s = duration_s or span_of(samples, self._rate_hz(role)) / NS_PER_S
         action = {"send_frames": order} if sensing is None else {"send_sensing": {**sensing, "frames": order}}

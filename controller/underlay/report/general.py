@@ -39,6 +39,8 @@ class Report:
     """The procedure's words for its settings."""
     row_columns: tuple[str, ...] | None = None
     """The columns that tell the rows of one point apart. By default they are found from the rows."""
+    most_tables: int = 1
+    """Up to this many settings, each gets a whole table. More share one, with a row for each."""
     extremes: tuple[str, str] = ("Least", "Most")
     """What the tables call a metric's worst value and its best."""
     close_up_title: str = "The procedure's own figures"
@@ -63,7 +65,7 @@ class Report:
         return [f"results.csv has {counted(unshown, 'more column')}."] * bool(unshown)
 
     def settings(self, samples: Samples) -> dict[str, list[Sample]]:
-        """The rows that are averaged together, by their label."""
+        """The rows that are averaged together, by their label. The page also sets a point's rows apart."""
         return by_setting(samples)
 
     def metrics(self, samples: Samples) -> list[Metric]:
@@ -95,6 +97,12 @@ class Report:
         """What the terminal shows of one finished point."""
         is_short = len(rows) <= _MOST_ROWS_IN_A_LINE
         return " | ".join(map(_line_of, rows)) if is_short else counted(len(rows), "row")
+
+    def live(self, entry: Entry, record: RunRecord) -> dict[str, Any]:
+        """What the live page shows of one finished point, in the shape that `point.publish` takes."""
+        rows = {f"row {index}" * bool(entry.rows[1:]): dict(row) for index, row in enumerate(entry.rows, 1)}
+        columns = dict.fromkeys(each for row in rows.values() for each in row if each not in BOOKKEEPING)
+        return {each: {label: row[each] for label, row in rows.items() if each in row} for each in columns}
 
     def write(self, folders: Sequence[Path], out: Path, pdf: bool) -> Path:
         """Write report.html and figures/ of these runs into `out`, and return the page's path."""
@@ -134,7 +142,8 @@ class Report:
             titles = [*self.texts(samples)]
             metrics = self.key_metrics(samples)[: _MOST_TERMINAL_COLUMNS - bool(titles)]
             titles = titles[: _MOST_TERMINAL_COLUMNS - len(metrics)]
-            parts.append(f"Means of {counted(len(samples), 'row')} by setting, {origin}:")
+            varied = ", ".join(factor.name for factor in factors_of(samples))
+            parts.append(f"Means of {counted(len(samples), 'row')}, {origin}, by {varied}:")
             parts += means_table(SettingsTable(self.settings(samples), metrics, titles, self.texts))
         for question, answer in answers.items():
             parts += answer_lines(question, answer)
@@ -169,15 +178,14 @@ def answers_of(runs: Sequence[Run], report: Report) -> dict[str, Answer]:
 
 
 def _tables(report: Report, runs: Sequence[Run]) -> dict[str, tuple[list[Line], Samples]]:
-    """A whole table for a lone setting, or for each of two that have published figures. Otherwise none."""
+    """A whole table for each setting of a lone run, if they are few."""
+
+    def lines(own: Samples) -> list[Line]:
+        return [Line(each, own, report.published(own).get(each.column, ())) for each in report.metrics(own)]
+
     settings = report.settings(samples_of(runs))
-    published = {label: report.published(own) for label, own in settings.items()}
-    if runs[1:] or len(settings) > (2 if any(published.values()) else 1):
-        return {}
-    return {
-        label: ([Line(each, own, published[label].get(each.column, ())) for each in report.metrics(own)], own)
-        for label, own in settings.items()
-    }
+    are_few = not runs[1:] and len(settings) <= report.most_tables
+    return {label: (lines(own), own) for label, own in settings.items() if are_few}
 
 
 def _own_plots(runs: Sequence[Run]) -> Iterator[Plot]:

@@ -84,8 +84,8 @@ class SettingsTable:
     texts_of: Callable[[Sequence[Sample]], Mapping[str, str]]
 
     def texts(self, samples: Sequence[Sample]) -> list[str]:
-        texts = self.texts_of(samples)
-        return [texts.get(title, "–") for title in self.text_titles]
+        texts = self.texts_of(samples)  # A column of text may hold only numbers in this setting.
+        return [texts.get(title) or text_of(title, samples) for title in self.text_titles]
 
     def rows(self, most: int = MOST_ROWS) -> list[SettingRow]:
         return [

@@ -2,7 +2,7 @@
 
 from collections.abc import Generator
 from concurrent.futures import Future, wait
-from contextlib import closing
+from contextlib import ExitStack, closing
 from functools import partial
 from queue import SimpleQueue
 from typing import TypeVar
@@ -33,7 +33,15 @@ def run_in_process(sweep: Sweep) -> Generator[Outcome, None, None]:
                 return future.result()
             sweep.operator.check()
 
-    with without_time_limits(), closing(bench), heartbeat(lambda: news.put(bench.pulse())):
+    def hear_the_rest() -> None:
+        """Such as a checkpoint that no heartbeat had fetched yet."""
+        news.put(bench.pulse())
+        while not news.empty():
+            sweep.hear(news.get())
+
+    with without_time_limits(), closing(bench), ExitStack() as ending:
+        ending.callback(hear_the_rest)
+        ending.enter_context(heartbeat(lambda: news.put(bench.pulse())))
         sweep.emulated = awaited(in_background("bench", bench.open)[0])
         while sweep.waiting:
             sweep.operator.check()
@@ -46,5 +54,3 @@ def run_in_process(sweep: Sweep) -> Generator[Outcome, None, None]:
                 if bench.wind_up() and wait([measuring], _WINDING_UP_S).done:
                     yield measuring.result()
                 raise
-    while not news.empty():  # From a heartbeat that came as the last point ended.
-        sweep.hear(news.get())

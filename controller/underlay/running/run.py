@@ -128,28 +128,25 @@ def resume_run(path: Path, options: RunOptions, observer: Observer) -> ResultsFo
 
 
 def _checkpoints(folder: ResultsFolder) -> list[Entry]:
-    """The points that were cut short after they had given figures, by anything but a fault of their own."""
-    entries = read_journal(
-        folder.path, trim=lambda entry: entry if entry.status == "failed" else without_detail(entry)
-    )[0]
-    return [
-        entry
-        for entry in entries.values()
-        if entry.status == "failed" and entry.can_retry and entry.rows[0].keys() - {*OWN_COLUMNS, "note"}
-    ]
+    """The points that failed after they had given figures."""
+    read = read_journal(folder.path, trim=lambda each: without_detail(each) if each.status == "ok" else each)
+    failed = (entry for entry in read[0].values() if entry.status == "failed")
+    return [entry for entry in failed if entry.rows[0].keys() - {*OWN_COLUMNS, "note"}]
 
 
 def close_link(folder: ResultsFolder) -> bool:
     """Make the last checkpoint of `underlay link` its result. Returns whether the link has any figures.
 
-    Its traffic was live, so measuring it again could only put other figures in their place.
+    Its traffic was live, so measuring it again could only put other figures in their place. A link that ended
+    on a fault of its own keeps its figures too, and stays failed.
     """
-    for entry in _checkpoints(folder):
+    checkpoints = _checkpoints(folder)
+    for entry in (each for each in checkpoints if each.can_retry):
         rows = [row | {"status": "ok", "note": f"the link ended early: {row['note']}"} for row in entry.rows]
         folder.add(entry.model_copy(update={"status": "ok", "rows": rows}))
-    if has_figures := any(entry.status == "ok" for entry in folder.entries.values()):
+    if has_result := any(entry.status == "ok" for entry in folder.entries.values()):
         folder.save(ended="done", cause="")
-    return has_figures
+    return has_result or bool(checkpoints)
 
 
 def _note_the_code(folder: ResultsFolder, job: Job, observer: Observer) -> None:

@@ -4,8 +4,16 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, TypeAdapter, ValidationError, model_validator
 
-from underlay import procedures
-from underlay.procedures import PluginOptions, PrecoderName, PrimaryName, ReceiverName, load_plugin
+from underlay.procedures import (
+    Experiment,
+    MeasureSettings,
+    PluginOptions,
+    PrecoderName,
+    PrimaryName,
+    Protection,
+    ReceiverName,
+    load_plugin,
+)
 from underlay_phy.plugins import Primary
 from underlay_proto.limits import MAX_ANTENNAS
 from underlay_proto.settings import Count, Decibels, Hertz, Metres, Name, Settings
@@ -37,8 +45,8 @@ class CommonPrimary(Settings):
     waveform_options: PluginOptions = Field(default_factory=dict)
     """Keywords for its constructor."""
     width_hz: Hertz | None = Field(default=None, ge=1e6, le=50e6)
-    """For `wifi`, the channel's width: 5, 10 or by default 20 MHz. For a recording, how much of its band to
-    replay; by default all."""
+    """For `wifi`, the channel's width: 5, 10 or by default 20 MHz. Where `sharing` replays a recording, how
+    much of its band; by default all."""
     antennas: Count = Field(default=1, ge=1, le=MAX_ANTENNAS)
     """Mp: the antennas of each primary node, with one stream on each."""
     power_dbm: Decibels = Field(default=15, ge=-60, le=40)
@@ -72,7 +80,7 @@ class CommonPrimary(Settings):
         return self.plugin[0]
 
 
-class CommonSecondary(procedures.Protection):
+class CommonSecondary(Protection):
     antennas: Count = Field(default=2, ge=1, le=MAX_ANTENNAS)
     """Ms: the antennas of each secondary node."""
     precoder: PrecoderName = "wideband"
@@ -125,11 +133,11 @@ class CommonMove(Settings):
     """How far."""
 
 
-class CommonMeasure(procedures.MeasureSettings):
+class CommonMeasure(MeasureSettings):
     move: CommonMove | None = None
 
 
-class CommonSettings(procedures.Experiment):
+class CommonSettings(Experiment):
     primary: CommonPrimary = CommonPrimary()
     secondary: CommonSecondary = CommonSecondary()
     measure: CommonMeasure = CommonMeasure()

@@ -15,7 +15,6 @@ TOLERATED_THROUGHPUT_FALL = 0.05
 # Fading and the leak's shape decide what an INR costs in EVM, so the EVM tells the INR only this roughly.
 _EVM_DOUBT_DB = 6.0
 _Z = NormalDist().inv_cdf(0.975)
-OWN_TROUBLE = ", which may be because "
 _WITHIN_TOLERANCE = f"the INR kept to the limit, within {TOLERATED_EXCESS_DB:g} dB"
 
 
@@ -35,11 +34,11 @@ def judge(
     if not secondary_sent:
         return Verdict("untested", "the secondary sent nothing while sharing")
     known = {column: value for column, value in figures.items() if value is not None}
-    if own_trouble:
-        known.pop("primary_evm_loss_db", None)
+    reason = f"{_WITHIN_TOLERANCE}, and the primary lost nothing beyond chance"
+    if own_trouble and known.pop("primary_evm_loss_db", 0):
+        reason += f". Its loss of EVM does not count, since {own_trouble}"
     findings = chain(_by_interference(known, leak_limit_db), _by_packets(known, own_trouble), _by_rate(known))
-    unharmed = Verdict("no", f"{_WITHIN_TOLERANCE}, and the primary lost nothing beyond chance")
-    return min(findings, key=lambda finding: finding.harm != "yes", default=unharmed)
+    return min(findings, key=lambda finding: finding.harm != "yes", default=Verdict("no", reason))
 
 
 def _by_interference(figures: Mapping[str, Any], limit_db: float) -> Iterator[Verdict]:
@@ -76,7 +75,7 @@ def _by_packets(figures: Mapping[str, Any], own_trouble: str) -> Iterator[Verdic
         yield Verdict("unsure", "the primary delivered nothing even alone")
     elif fall.value > TOLERATED_PDR_FALL_POINTS:
         fell = f"the primary's PDR fell by {fall.value:.0f} points"
-        excused = Verdict("unsure", f"{fell}{OWN_TROUBLE}{own_trouble}")
+        excused = Verdict("unsure", f"{fell}, which may be because {own_trouble}")
         yield excused if own_trouble else _fell(fell, fall.low > 0)
 
 

@@ -38,7 +38,7 @@ class Sound:
     columns: ClassVar[dict[str, Column]] = {
         "sender": Column(meaning="The role that sent the sounding."),
         "receiver": Column(meaning="The role that measured it."),
-        "snr_db": Column("dB", "At each receiving antenna, at the sender's full power."),
+        "snr_db": Column("dB", "At each receiving antenna, at the power of the sounding."),
     }
 
     def roles(self, options: SoundSettings) -> dict[str, int]:
@@ -48,8 +48,6 @@ class Sound:
         for role in cast.adapters:
             cause = "commercial Wi-Fi cannot sound a channel; use a radio"
             yield "", f"{cast.source}: nodes.{cast.nodes[role]}: {cause}"
-        if options.primary.traffic:
-            yield "primary.traffic", "sounding needs a schedule; add --set primary.traffic="
         if len(cast.antennas) < 2:
             yield "", "the experiment has one role, and so no channel to record"
 

@@ -57,8 +57,8 @@ class SendFrames(Sending):
                 resumed_s = time.perf_counter()
                 began_s += resumed_s - waiting_s
                 deadline_s = (start_ns - max(each.end_ns for each in again)) / NS_PER_S + resumed_s
-            ageings = transmitter.watch(null, overheard, again, start_ns + self.plan.duration_ns)
-            level_dbfs, inr_db = transmitter.clear(null, ageings)
+            ageings = transmitter.ageing(null, overheard, again, start_ns + self.plan.duration_ns)
+            level_dbfs, inr_db = transmitter.allowed_level(null, ageings)
             if inr_db is not None:
                 outcome.backoff_db, outcome.predicted_inr_db = self.plan.level_dbfs - level_dbfs, inr_db
             if not self.plan.send_frames.forecast_only:

@@ -49,9 +49,8 @@ class SendSensing(Sending):
         times_ns = (order.learning_ns, order.reaction_ns, order.turnaround_ns, order.max_null_age_ns)
         require(all(0 <= each <= 3600 * NS_PER_S for each in times_ns), "a time is out of range")
         require(2048 <= order.overhear_samples <= 2**20, "overhear_samples is out of range")
-        require(
-            not order.frames.HasField("leak_budget"), "sensing sends at one level, and takes no leak budget"
-        )
+        require(not order.frames.HasField("leak_budget"), "sensing sends at one level, with no leak budget")
+        order.frames.hold_beam = False  # Each station needs a beam of its own, and `Nulls` holds those.
         self._switch_ns = max(_SHORTEST_SWITCH_NS, to_ns(min_gap_s(setup.settings.radio)) + GRID_NS)
         self._transmitter = Transmitter(order.frames, self)
         packets = [encode(psdu, traffic.rate_mbps) for psdu in psdus]

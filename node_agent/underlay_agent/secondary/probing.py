@@ -10,7 +10,7 @@ from underlay_agent.node import Calibration
 from underlay_agent.radios.base import Samples
 from underlay_agent.secondary.power import PowerControl
 from underlay_agent.step_radio import PendingBurst, PendingCapture, StepRadio
-from underlay_agent.steps.base import PreparedStep
+from underlay_agent.steps.general import ReactiveStep
 from underlay_agent.steps.turns import Counts
 from underlay_phy.probe_calibration import AIMED_VARIANCE, PERIOD, SETTLING_SAMPLES, SelfCalibration, probe
 
@@ -27,12 +27,12 @@ class Prober:
     """Spends the start of a sending turn on calibration, whenever that is worth its air time."""
 
     def __init__(
-        self, step: PreparedStep, power: PowerControl, interval_s: float, most_dbm: float, counts: Counts
+        self, step: ReactiveStep, power: PowerControl, interval_s: float, most_dbm: float, counts: Counts
     ) -> None:
         """The node starts with no calibration. No probe is stronger than `most_dbm`."""
         self.power, self._counts = power, counts
         self._setup, self._interval_s, self._most_dbm = step.setup, interval_s, most_dbm
-        self._full_scale_dbm = step.plan.run_plugin.power_dbm - step.plan.level_dbfs
+        self._full_scale_dbm = step.full_scale_dbm
         self._evidence = SelfCalibration(step.setup.antennas, interval_s)
         self._slots: list[_Slot] = []
         self._probed_s = self._amplitude = 0.0

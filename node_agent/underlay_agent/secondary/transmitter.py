@@ -1,4 +1,4 @@
-"""The only way from a precoder to the radio. Every way of access aims, clears and sends through it."""
+"""The only way from a precoder to the radio. Every way of access aims and sends through it."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -65,7 +65,7 @@ class Transmitter:
         self._controls_power = order.HasField("leak_budget")
         self._power = probing or (PowerControl(order.leak_budget) if self._controls_power else None)
 
-    def aim(self, overheard: Sequence[Samples], packet: Packet) -> Null:
+    def aim(self, overheard: Sequence[Samples], packet: Packet, must_null: bool = True) -> Null:
         """Null each primary node, given its (antennas, samples). The beam is judged on this packet."""
         order, calibration = self._order, self._calibration()
         ratio = calibration.ratio if calibration else None
@@ -74,7 +74,7 @@ class Transmitter:
         (frame,), depth_db = self._beamformer.precoded(beam, [packet]), 0.0
         if self._guard or order.hold_beam:
             depth_db = min(null_depth_db(frame, samples, ratio) for samples in overheard)
-        if self._guard:
+        if self._guard and must_null:
             guard.check_depth(self._guard, depth_db, held.depth_db if held else depth_db)
         if order.hold_beam and not held:
             self._setup.beam = HeldBeam(beam, depth_db)
@@ -82,7 +82,7 @@ class Transmitter:
             self._power.overhear(overheard, order.primary_antennas or None)
         return Null(beam, calibration, packet, frame, depth_db)
 
-    def watch(
+    def ageing(
         self, null: Null, overheard: Sequence[Overheard], others: Sequence[Overheard], until_ns: int
     ) -> list[guard.Ageing]:
         """How a null made from `overheard` ages by that time. `others` may hold another capture of each."""
@@ -109,7 +109,7 @@ class Transmitter:
             if self._guard:
                 guard.check_lifetime(self._guard, ageing, null._depth_db, backoff_db)
 
-    def clear(self, null: Null, ageings: Sequence[guard.Ageing]) -> tuple[float, float | None]:
+    def allowed_level(self, null: Null, ageings: Sequence[guard.Ageing]) -> tuple[float, float | None]:
         """The level at which to send, and under power control the INR that is predicted for it."""
         level_dbfs, inr_db = self._step.plan.level_dbfs, None
         if self._power and self._controls_power:

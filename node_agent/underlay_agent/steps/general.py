@@ -73,7 +73,7 @@ class ReactiveStep(PreparedStep):
             in_range = -150 <= plan.level_dbfs <= 0 and abs(order.power_dbm) < 1000
             require(in_range, "level_dbfs must lie between -150 and 0, and power_dbm be a power")
             self.setup.check_transmission(_bandwidth_hz(order.bandwidth_hz, context), 0)
-        self.mailbox = Mailbox()
+        self.mailbox, self.full_scale_dbm = Mailbox(), order.power_dbm - plan.level_dbfs
 
     @abstractmethod
     def run(self, radio: StepRadio) -> Any:

@@ -1,7 +1,6 @@
 """Steps that send in every other turn, on a radio that can fail or run late."""
 
 import json
-import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ from underlay_agent.refusals import BadRequestError, require
 from underlay_agent.step_radio import StepRadio
 from underlay_proto.agent.v1.steps_pb2 import Step
 from underlay_proto.settings import Settings
+from underlay_proto.user_code import thread_cpu_s
 
 # A burst that is only just in time may leave on some of a node's devices alone, and then has no null.
 _LEAST_LEAD_S = 4e-3
@@ -50,12 +50,12 @@ class Turns:
         self.count = int(radio.duration_s / turn_s + 1e-6)
         self._radio, self._counts, self._last_fault = radio, counts, ""
         self._faults_in_a_row = 0
-        self._began_cpu_s = time.thread_time()
+        self._began_cpu_s = thread_cpu_s()
 
     @property
     def cpu_s(self) -> float:
         """The CPU time that the calling thread has used since it made this."""
-        return time.thread_time() - self._began_cpu_s
+        return thread_cpu_s() - self._began_cpu_s
 
     def start_s(self, turn: int) -> float:
         return turn * self.turn_s

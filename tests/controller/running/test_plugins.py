@@ -64,6 +64,19 @@ class TooLoud(WrongShape):
     rows, scale = 2, 3
 
 
+class LoudLater(WrongShape):
+    """Only the first frame of each beam, by which the beam is judged, is sound."""
+
+    rows = 2
+
+    def design(self, knowledge):
+        return LoudLater()
+
+    def apply(self, packet):
+        frame, self.scale = super().apply(packet), 3
+        return frame
+
+
 class LoudPrimary:
     sample_rate_hz, bandwidth_hz, max_antennas, receive = 5e6, 5e6, 1, None
 
@@ -78,7 +91,7 @@ class Empty:
 @pytest.fixture(autouse=True)
 def installed(tmp_path, monkeypatch):
     groups = tomllib.loads((EXAMPLES / "pyproject.toml").read_text())["project"]["entry-points"]
-    faulty = (Raises, Exits, Hangs, WrongShape, NotANumber, TooLoud, LoudPrimary, Empty)
+    faulty = (Raises, Exits, Hangs, WrongShape, NotANumber, TooLoud, LoudLater, LoudPrimary, Empty)
     own = {part.__name__.lower(): f"{__name__}:{part.__name__}" for part in faulty} | {
         "absent": "no_such_module:X"
     }
@@ -133,13 +146,14 @@ WAYS_OF_ACCESS = {
 }
 
 
-def note_and_senders(monkeypatch, access, key, name):
+def note_and_senders(monkeypatch, access, key, name, guard=None):
     if name == "hangs":
         monkeypatch.setattr(supervision, "PATIENCE_S", 1)
     if access == "sensing":
         # Its leak rounds are scheduled ones, and would meet the fault before the step that senses does.
         monkeypatch.setattr(TrafficPlanner, "leak_directions", lambda *_: [])
     experiment, changes = WAYS_OF_ACCESS[access]
+    changes = changes if guard is None else changes | {"secondary.guard": guard}
     job = load_job(experiment, overrides=changes | {"locations": "1", key: name})
     with closing(Bench(BenchOrder.of(job, Claim("a test")))) as bench:
         bench.open()
@@ -169,6 +183,12 @@ def test_a_faulty_precoder_fails_its_point_and_sends_nothing(monkeypatch, access
 
 
 @pytest.mark.parametrize("access", WAYS_OF_ACCESS)
+def test_every_frame_of_a_beam_is_checked_and_not_only_the_first(monkeypatch, access):
+    note, _ = note_and_senders(monkeypatch, access, "secondary.precoder", "loudlater", guard=False)
+    assert "the precoder loudlater returned a power of 1" in note
+
+
+@pytest.mark.parametrize("access", WAYS_OF_ACCESS)
 def test_a_sound_precoder_does_send_in_that_test(monkeypatch, access):
     assert "su1" in note_and_senders(monkeypatch, access, "secondary.precoder", "flat")[1]
 
@@ -185,7 +205,7 @@ def test_a_sound_precoder_does_send_in_that_test(monkeypatch, access):
 def test_a_faulty_primary_or_receiver_fails_its_point(monkeypatch, access, key, name, words):
     note, senders = note_and_senders(monkeypatch, access, key, name)
     assert words in note
-    assert bool(senders) == (key == "secondary.receiver")
+    assert bool(senders & {"su1", "su2"}) == (key == "secondary.receiver")
 
 
 @pytest.mark.parametrize(

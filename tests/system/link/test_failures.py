@@ -75,11 +75,30 @@ def test_harm_and_lost_datagrams_stay_in_the_row_when_an_agent_restarts(lab, tmp
         wait_for(link, "The link is up")
         # Packets arrive in order, so none is on its way once this one has come.
         near.sendto(b"last", entrance)
-        arrived.result()
+        received = len(arrived.result()) + 1
         link.send_signal(signal.SIGINT)
         link.finish()
     (row,) = table(out)
     assert (row["status"], row["primary_harm"]) == ("ok", "yes")
     assert "broke off 1 time" in row["remarks"]
-    assert int(row["packets_dropped"]) > 0
-    assert int(row["packets_delivered"]) + int(row["packets_dropped"]) == sent + flood + 1
+    assert int(row["packets_delivered"]) == received
+    assert int(row["packets_dropped"]) == sent + flood + 1 - received > 0
+
+
+def test_a_measurement_in_real_time_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
+    monkeypatch.setattr(labs, "SLOWDOWN", 20)
+    out, settings = tmp_path / "out", ("--locations", "2", "--set", "measure.duration_s=0.6")
+    with labs.Lab(tmp_path) as lab:
+        with Command(
+            "run", "live-link", "--in-process", "--testbed", lab.file, *settings, "--out", out
+        ) as run:
+            eventually(lambda: any(entry["rows"][0]["packets_delivered"] for entry in journal(out)))
+            run.terminate()
+            run.finish(128 + signal.SIGTERM)
+        (before,) = table(out)
+        underlay("resume", out, "--in-process")
+    (after,) = table(out)
+    assert (before["status"], after["status"]) == ("failed", "ok")
+    assert float(after["air_s"]) == pytest.approx(0.6, abs=0.08)
+    assert "broke off 1 time" in after["remarks"]
+    assert int(after["primary_packets_alone"]) > int(before["primary_packets_alone"])

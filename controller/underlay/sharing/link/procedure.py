@@ -95,11 +95,12 @@ def _stretch(
     except GeneratorExit:
         # The round has failed, and the procedure may start again.
         if board.has_started:
-            board.close_stretch()
-            point.checkpoint(board.row(), board.progress())
+            broken = Scoreboard(settings, point.console, progress := board.progress())
+            point.checkpoint(broken.row(), progress)
         raise
     for role, step in steps.items():
         board.note(role, step.result)
+    point.checkpoint(board.row(), board.progress())
 
 
 def _primary(
@@ -128,8 +129,7 @@ def _station(point: Point, planned: Round, role: str, duration_s: float, link_id
         "turn_s": settings.primary.turn_s,
         "first_turn": _FIRST_TURN[role],
         "link_id": link_id,
-        # The baseline makes no null on purpose, so the guard would leave nothing of it to measure.
-        "guard": secondary.guard and secondary.precoder != "uniform",
+        "guard": secondary.guard,
         "power_control": bool(secondary.power_control),
         "protection": protection,
         "probe_dbm": None if uses_peer(settings, point.cast, role) else secondary.calibration_power_dbm,

@@ -13,7 +13,7 @@ from underlay.sharing.harm import TOLERATED_EXCESS_DB
 from underlay.sharing.link.columns import COLUMNS
 from underlay.sharing.link.settings import LinkSettings
 from underlay.sharing.link.timeline import Timeline
-from underlay.sharing.link.totals import DIRECTIONS, PRIMARIES, STATIONS, Totals, ratio, to_db
+from underlay.sharing.link.totals import DIRECTIONS, PRIMARIES, STATIONS, Totals, db_if_any, ratio
 
 Figures = dict[str, Any]
 
@@ -41,9 +41,8 @@ class Scoreboard:
         self._recent = {role: deque([(0.0, 0)], _RECENT_CYCLES + 1) for role in STATIONS}
 
     def close_stretch(self) -> None:
-        """The stations have lost their queues, and will count from 0 again."""
-        progress = self.progress()
-        self._earlier, self._earlier_harm = progress["totals"], progress["harm"]
+        """The stations have ended as planned. They have lost their queues, and will count from 0 again."""
+        self._earlier = self._ended_now()
         self._open_stretch()
 
     @property
@@ -103,7 +102,7 @@ class Scoreboard:
         figures = {
             "air_s": self.air_s,
             "net_goodput_mbps": sum(8e-6 * count / span_s for count, span_s in spans if span_s),
-            "primary_inr_db": to_db(self._shown_inr),
+            "primary_inr_db": db_if_any(self._shown_inr),
             "leak_limit_db": self._secondary.leak_limit_db,
         }
         for name, (sender, receiver) in DIRECTIONS.items():
@@ -116,18 +115,19 @@ class Scoreboard:
         return figures | {"status": "; ".join(self._nodes_remarks()), "sample_rate_hz": rate_hz}
 
     def row(self) -> Figures:
-        """Of the whole run. Harm in one stretch stands, however well the others went."""
+        """Of the whole run. If it had done harm when it broke off, that stands, however well it went on."""
         totals = self._earlier + self._stretch()
         row = totals.row(self._secondary.leak_limit_db)
         row["packets_dropped"] += sum(port.dropped for port in self._ports)
-        if row["primary_harm"] != "yes" and (harm := self._harm()):
-            row |= {"primary_harm": "yes", "primary_harm_reason": f"in one stretch between restarts, {harm}"}
+        if row["primary_harm"] != "yes" and self._earlier_harm:
+            row |= {"primary_harm": "yes", "primary_harm_reason": f"before a restart, {self._earlier_harm}"}
         remarks = self._nodes_remarks()
-        if breaks := self._earlier["stretches"]:
-            lost = counted(totals["packets_lost"], "queued packet")
-            remarks.append(f"the link broke off {counted(breaks, 'time')}, and lost {lost}")
+        if totals["breaks"]:
+            remarks.append(f"the link broke off {counted(totals['breaks'], 'time')}")
         if totals["paused_s"]:
             remarks.append("the primary helped, by pausing while the stations calibrated against each other")
+        if totals["packets_lost"]:
+            remarks.append(f"restarts lost {counted(totals['packets_lost'], 'queued packet')}")
         row["remarks"] = "; ".join(remarks)
         return {key: round(row[key], 4) if isinstance(row[key], float) else row[key] for key in COLUMNS}
 
@@ -144,16 +144,17 @@ class Scoreboard:
 
     def progress(self) -> Figures:
         """All that a new scoreboard needs, if the link breaks off now."""
+        totals = self._ended_now() + Totals(breaks=int(self.has_started))
+        row = totals.row(self._secondary.leak_limit_db)
+        harm = self._earlier_harm or row["primary_harm_reason"] * (row["primary_harm"] == "yes")
+        return self.detail() | {"totals": totals, "harm": harm, "bins": vars(self._timeline)}
+
+    def _ended_now(self) -> Totals:
+        """The whole run's totals, with the packets that are now in the queues counted as lost."""
         stretch = self._stretch()
         settled = stretch.of(STATIONS, "packets_dropped", "packets_delivered")
         queued = max(stretch.of(STATIONS, "packets_offered") - settled, 0)
-        totals = self._earlier + stretch + Totals(stretches=int(self.has_started), packets_lost=queued)
-        return self.detail() | {"totals": totals, "harm": self._harm(), "bins": vars(self._timeline)}
-
-    def _harm(self) -> str:
-        """Why the first stretch that harmed the primary did so, if one did."""
-        row = self._stretch().row(self._secondary.leak_limit_db)
-        return str(self._earlier_harm or row["primary_harm_reason"] * (row["primary_harm"] == "yes"))
+        return self._earlier + stretch + Totals(packets_lost=queued)
 
     def _stretch(self) -> Totals:
         totals = Totals(air_s=self._stretch_s)

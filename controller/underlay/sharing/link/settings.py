@@ -1,5 +1,6 @@
 """The keys of `link`, beyond those that it has in common with `sharing`, and the defaults that differ."""
 
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -14,9 +15,10 @@ _FEWEST_TURN_SAMPLES = 20_000
 
 
 def _blind_or_off(given: Any) -> Any:
-    if (mode := common.control_mode(given)) is True:
-        raise ValueError("must be blind or false, since the link takes no help from the primary")
-    return mode
+    with suppress(ValueError):
+        if (mode := common.control_mode(given)) is not True:
+            return mode
+    raise ValueError("must be blind or false, since the link takes no help from the primary")
 
 
 class LinkPrimarySettings(common.CommonPrimary):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from operator import add
 from typing import Any
 
-from underlay.sharing.link.totals import to_db
+from underlay.sharing.link.totals import db_if_any
 
 MOST_BINS = 200
 
@@ -30,7 +30,7 @@ class Timeline:
         """The bins that were whole at that time, each by its end. An INR that was not measured is None."""
         count = min(int(air_s / self.width_s + 1e-6), MOST_BINS)
         rates_mbps = (8e-6 * each / self.width_s for each in self.delivered_bytes[:count])
-        inrs_db = map(to_db, self.worst_inr[:count])
+        inrs_db = map(db_if_any, self.worst_inr[:count])
         return {
             "air_s": [round((index + 1) * self.width_s, 6) for index in range(count)],
             "net_goodput_mbps": [round(each, 3) for each in rates_mbps],

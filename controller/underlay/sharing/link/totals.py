@@ -13,7 +13,7 @@ _PEAKS = ("worst_inr", "fade")
 _TELLING_FADE_DB = 1.0
 
 
-def to_db(linear: float | None) -> float | None:
+def db_if_any(linear: float | None) -> float | None:
     return 10 * math.log10(linear) if linear else None
 
 
@@ -46,7 +46,7 @@ class Totals(dict[str, Any]):
             row[f"{name}_goodput_mbps"] = ratio(8e-6 * self[f"{receiver} bytes_delivered"], air_s)
             # An OFDM symbol lasts 4 µs at the 20 Msps by which rates are named.
             row[f"{name}_rate_mbps"] = ratio(self[f"{sender} bits_sent"], 4 * self[f"{sender} symbols_sent"])
-            row[f"{name}_power_dbm"] = to_db(ratio(self[f"{sender} energy_mw"], self[f"{sender} bursts"]))
+            row[f"{name}_power_dbm"] = db_if_any(ratio(self[f"{sender} energy_mw"], self[f"{sender} bursts"]))
         for name in ("packets_delivered", "packets_misdelivered", "silent_turns"):
             row[name] = self.of(STATIONS, name)
         return row | {
@@ -62,23 +62,24 @@ class Totals(dict[str, Any]):
         """Packets are pooled over both directions. The INR and the EVM are the worse direction's."""
 
         def worse(name: str, per: str = "") -> Any:
+            """The higher of the two nodes' totals, or with `per` of their means over that count."""
             return max(self[f"{role} {name}"] / (self[f"{role} {per}"] or 1) for role in PRIMARIES)
 
         sent, sent_alone = self.of(PRIMARIES, "packets_sent"), self.of(PRIMARIES, "sent_alone")
         return {
-            "primary_inr_db": to_db(worse("inr_sum", per="sensed_turns")),
-            "primary_worst_inr_db": to_db(worse("worst_inr")),
+            "primary_inr_db": db_if_any(worse("inr_sum", per="sensed_turns")),
+            "primary_worst_inr_db": db_if_any(worse("worst_inr")),
             "primary_disturbed_cycles": round(worse("disturbed_turns")) if worse("worst_inr") else None,
             "primary_packets": sent,
             "primary_packets_alone": sent_alone,
             "primary_pdr": ratio(self.of(PRIMARIES, "packets_delivered"), sent),
             "primary_pdr_alone": ratio(self.of(PRIMARIES, "delivered_alone"), sent_alone),
-            "primary_evm_loss_db": to_db(worse("error_growth_sum", per="found")),
+            "primary_evm_loss_db": db_if_any(worse("error_growth_sum", per="found")),
         }
 
     def _own_trouble(self) -> str:
         """What, apart from the secondary, made the primary's reception worse than alone. Or nothing."""
         if self.of(PRIMARIES, "missed_turns"):
             return "its own hosts or radios missed turns"
-        fade_db = to_db(max(self[f"{role} fade"] for role in PRIMARIES)) or 0
+        fade_db = db_if_any(max(self[f"{role} fade"] for role in PRIMARIES)) or 0
         return f"its own signal faded by {fade_db:.0f} dB" if fade_db > _TELLING_FADE_DB else ""

@@ -9,7 +9,7 @@ from underlay.sharing.harm import TOLERATED_EXCESS_DB
 from underlay.sharing.report.metrics import SIR
 from underlay.sharing.report.reading import is_link
 from underlay.sharing.report.spreads import implied_sir_db, published_for
-from underlay.sharing.report.verdicts import by_interference, is_comparable, limit_db, verdict_of
+from underlay.sharing.report.verdicts import by_losses_alone, is_comparable, limit_db
 
 _MOSTLY = 0.5
 _NOTABLE_DB = 3
@@ -59,17 +59,9 @@ def _interference(points: Sequence[Sample]) -> Iterator[str]:
         yield f"The INR was up to {most_db:.0f} dB over the limit, at {counted(len(own), 'point')}. {why}"
 
 
-def _is_harmed_by_losses(point: Sample) -> bool:
-    harm, reason = verdict_of(point)
-    return harm == "yes" and "over the limit" not in reason and not by_interference(point)
-
-
 def _harm_within_limit(points: Sequence[Sample]) -> Iterator[str]:
-    measured = (
-        each for each in points if each.row.primary_inr_db is not None and each.row.access == "planned"
-    )
-    harmed = [each for each in measured if _is_harmed_by_losses(each)]
-    if not harmed:
+    measured = (each for each in points if each.row.primary_inr_db is not None)
+    if not (harmed := [each for each in measured if each.row.access == "planned" and by_losses_alone(each)]):
         return
     thin_db = [
         row.primary_margin_db
@@ -78,9 +70,7 @@ def _harm_within_limit(points: Sequence[Sample]) -> Iterator[str]:
         and row.primary_margin_db < row.primary_evm_loss_db
     ]
     why = f": its margin was as little as {number(min(thin_db))} dB" if thin_db else ""
-    control = (
-        "" if all(each.setting("secondary.power_control") for each in harmed) else ", with power control on"
-    )
+    control = ", with power control on" * any(not each.setting("secondary.power_control") for each in harmed)
     yield (
         f"At {counted(len(harmed), 'point')} the primary suffered though the INR kept to the limit{why}. "
         f"Lower secondary.leak_limit_db{control}."
@@ -137,9 +127,8 @@ def _unlike_the_paper(samples: Sequence[Sample]) -> Iterator[str]:
 def _remarks(points: Sequence[Sample]) -> Iterator[str]:
     """What the live link said of itself, at the first few points where it said anything."""
     texts = ((each, each.value(column)) for each in points if is_link(each) for column in ("note", "remarks"))
-    return islice(
-        (f"At {each.place}, {shortened(text, 600)}." for each, text in texts if text), _MOST_REMARKS
-    )
+    sentences = (f"At {each.place}, {shortened(text, 600)}." for each, text in texts if text)
+    return islice(sentences, _MOST_REMARKS)
 
 
 def cautions(samples: Sequence[Sample]) -> list[str]:
@@ -147,10 +136,10 @@ def cautions(samples: Sequence[Sample]) -> list[str]:
     found = [*_remarks(points), *_interference(points), *_harm_within_limit(points), *_lost_frames(samples)]
     if bounds := sum(bool(each.row.beta_tx_is_bound) for each in samples):
         found.append(f"β_tx is only a lower bound in {counted(bounds, 'row')}: the leak was too faint.")
+    if wrong := sum(each.value("packets_misdelivered") or 0 for each in samples):
+        found.append(f"The link delivered {counted(wrong, 'packet')} changed, twice or out of order.")
     if any(each.row.power_is_relative for each in samples):
-        found.append(
-            "Powers are relative. For powers in dBm, give the sender a gain_table in the testbed file."
-        )
+        found.append("Powers are relative. For dBm, give the sender a gain_table in the testbed file.")
     if not all(is_link(each) or is_comparable(each) for each in points):
         found.append(
             "The room moved, and an older Underlay measured the primary alone and shared under different "

@@ -13,7 +13,7 @@ def live_figures(entry: Entry, experiment: dict[str, Any]) -> dict[str, Any]:
     rows, detail = [dict(row) for row in entry.rows], dict(entry.detail)
 
     def of_links(column: str) -> dict[str, Any]:
-        return {f"link {row['link']}" * (len(rows) > 1): row.get(column) for row in rows}
+        return {f"link {row.get('link')}" * (len(rows) > 1): row.get(column) for row in rows}
 
     def setting(key: str) -> Any:
         return entry.swept.get(f"secondary.{key}", experiment["secondary"].get(key))

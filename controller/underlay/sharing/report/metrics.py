@@ -57,19 +57,25 @@ OF_DIRECTIONS = (
     Metric("backward_goodput_mbps", "From su2 to su1", "Mb/s", decimals=2),
 )
 FORWARD_POWER = Metric("forward_power_dbm", "Power of su1", "dBm")
-OF_LIVE_LINK = (
-    *OF_DIRECTIONS,
+KEY_OF_LINK = (
     FORWARD_POWER,
     Metric("backward_power_dbm", "Power of su2", "dBm"),
     Metric("packets_delivered", "Packets delivered", "", decimals=0),
     _cost("packets_dropped", "Packets dropped", "", decimals=0),
+    _cost("primary_disturbed_cycles", "Disturbed cycles", "", decimals=None),
+)
+OF_LIVE_LINK = (
+    *OF_DIRECTIONS,
+    *KEY_OF_LINK,
+    _cost("packets_misdelivered", "Packets misdelivered", "", decimals=None),
+    Metric("forward_rate_mbps", "802.11 rate of su1", "Mb/s"),
+    Metric("backward_rate_mbps", "802.11 rate of su2", "Mb/s"),
     _cost("frame_loss", "Share of frames resent", "", decimals=3),
     _cost("calibration_share", "Share spent calibrating", "", decimals=3),
     _cost("silent_turns", "Silent turns", "", decimals=None),
     _cost("missed_turns", "Missed turns", "", decimals=None),
     Metric("air_s", "Air time", "s", decimals=2),
     _cost("primary_worst_inr_db", "INR of the worst turn", "dB"),
-    _cost("primary_disturbed_cycles", "Disturbed cycles", "", decimals=None),
 )
 
 

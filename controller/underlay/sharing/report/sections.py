@@ -19,7 +19,7 @@ from underlay.sharing.report.sweeps import sweep_plots
 
 HARM, GAIN = "Was the primary harmed?", "What did the secondary get?"
 _KEY_METRICS = (m.NET_GOODPUT, m.BETA_TX, m.EVM, m.PRIMARY_INR, m.PRIMARY_EVM_LOSS, m.PRIMARY_PDR)
-_FURTHER_METRICS = (m.GOODPUT, m.THROUGHPUT, m.PDR, m.BETA_RX, *m.OF_DIRECTIONS)
+_FURTHER_METRICS = (m.GOODPUT, m.THROUGHPUT, m.PDR, m.BETA_RX, *m.OF_DIRECTIONS, *m.KEY_OF_LINK)
 _IN_A_LINE = (
     ("net {} Mb/s", "net_goodput_mbps", 2),
     ("{} forward", "forward_goodput_mbps", 2),
@@ -41,7 +41,7 @@ def _figures(row: dict[str, Any]) -> str:
 
 class SharingReport(Report):
     vocabulary, row_columns = VOCABULARY, ("link",)
-    extremes, close_up_title = ("Worst", "Best"), "One point, closely"
+    most_tables, extremes, close_up_title = 2, ("Worst", "Best"), "One point, closely"
     footer = (
         "The leak is what a primary receiver hears of the secondary, and the INR is that over its noise; "
         "−15 dB stands for any less, or −17 dB beside the live link. Harm is an INR more than 3 dB over the "

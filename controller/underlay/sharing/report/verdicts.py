@@ -4,7 +4,7 @@ from typing import Any
 
 from underlay.reporting import Sample, shortened
 from underlay.sharing.analysis.primaries import compared
-from underlay.sharing.harm import OWN_TROUBLE, Verdict, judge
+from underlay.sharing.harm import Verdict, judge
 from underlay.sharing.report.reading import is_link
 from underlay.sharing.report.stages import stages
 
@@ -30,10 +30,10 @@ def is_comparable(sample: Sample) -> bool:
     """Whether the primary's rounds alone can be set against those shared.
 
     In runs from before `primary_harm`, they lay apart in time, and so saw different fading. Beside
-    the live link, the primary may have had trouble of its own.
+    the live link, a primary whose verdict is unsure may have had trouble of its own.
     """
     if is_link(sample):
-        return OWN_TROUBLE not in sample.row.primary_harm_reason
+        return bool(sample.row.primary_harm != "unsure")
     return bool(sample.row.primary_harm) or not sample.setting("emulator.doppler_hz")
 
 
@@ -46,17 +46,23 @@ def by_interference(sample: Sample) -> bool:
     return _judged(sample, {column: sample.value(column) for column in _INTERFERENCE}).harm == "yes"
 
 
+def by_losses_alone(sample: Sample) -> bool:
+    """Whether the point is harmed by what became of its packets, and by nothing else."""
+    verdicts = verdict_of(sample), _judged(sample, dict(sample.row))
+    return all(each.harm == "yes" for each in verdicts) and not by_interference(sample)
+
+
 def verdict_of(sample: Sample) -> Verdict:
     """The row's own `primary_harm`. A row from before that column is judged now."""
     row = sample.row
     if is_link(sample):
-        return Verdict(row.primary_harm, shortened(row.primary_harm_reason, 400))
+        reason = sample.value("primary_harm_reason") or "the row gives no reason"
+        return Verdict(row.primary_harm or "unsure", shortened(reason, 400))
     if not has_primary(sample):
         return Verdict("untested", "this experiment has no primary")
     if secondary_sent(sample) and row.primary_inr_db is None and row.primary_packets is None:
-        return Verdict(
-            row.primary_harm or "unsure", "no radio of this testbed measures what the primary receives"
-        )
+        reason = "no radio of this testbed measures what the primary receives"
+        return Verdict(row.primary_harm or "unsure", reason)
     if not is_comparable(sample) and secondary_sent(sample):
         inr_alone = _judged(sample, {"primary_inr_db": row.primary_inr_db})
         doubt = Verdict("unsure", "the primary's rounds alone and shared saw different fading")

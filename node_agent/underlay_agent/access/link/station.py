@@ -70,8 +70,7 @@ class Station(ReactiveStep):
     def __init__(self, plan: Step, context: RoundContext) -> None:
         super().__init__(plan, context)
         self._order = order = _Order.of(plan)
-        self._full_scale_dbm = plan.run_plugin.power_dbm - plan.level_dbfs
-        budget = leak_budget_of(order.protection, self.setup.settings.radio, self._full_scale_dbm)
+        budget = leak_budget_of(order.protection, self.setup.settings.radio, self.full_scale_dbm)
         sending = SendFrames(
             precoder=order.precoder,
             precoder_options_json=json.dumps(order.precoder_options),
@@ -144,17 +143,19 @@ class Station(ReactiveStep):
         overheard = Overheard(self._ns(heard_s), self._ns(heard_s + self._overhear_s), samples)
         try:
             # These checks come first even with no calibration, since a probe too must know the path's gain.
-            null = transmitter.aim([samples], control := self._mac.control_frame())
+            # The baseline makes no null on purpose, and a check of its depth would leave nothing to measure.
+            control = self._mac.control_frame()
+            null = transmitter.aim([samples], control, must_null=self._order.precoder != "uniform")
             earlier, self._overheard = self._overheard, [overheard]
-            ageings = transmitter.watch(null, self._overheard, earlier, self._ns(end_s))
+            ageings = transmitter.ageing(null, self._overheard, earlier, self._ns(end_s))
             transmitter.check_motion(null, ageings)
             at_s = self._calibrate(at_s, end_s, last_power_dbm)
             transmitter.check_ages(self._ns(at_s), self._ns(at_s) - overheard.end_ns)
-            level_dbfs, _ = transmitter.clear(null, ageings)
+            level_dbfs, _ = transmitter.allowed_level(null, ageings)
             packets, used = self._fill(turn, control, int((end_s - at_s) * self.sample_rate_hz))
             if packets and (burst := transmitter.precode(null, packets, used)) and turns.is_ahead(at_s):
                 self._burst = transmitter.send(burst, self._ns(at_s), level_dbfs, awaited=False)
-                self._power_dbm = level_dbfs + self._full_scale_dbm
+                self._power_dbm = level_dbfs + self.full_scale_dbm
                 self._counts["bursts"] += 1
                 self._counts["energy_mw"] += 10 ** (self._power_dbm / 10)
                 self._silent_because = ""

@@ -96,13 +96,19 @@ def test_the_guard_silences_a_precoder_that_makes_no_null(tmp_path):
     assert "the null is only" in guarded["remarks"]
 
 
+def test_the_baseline_too_is_silent_where_the_room_moves_too_fast_to_know_its_leak():
+    row = row_of(measure__duration_s=0.2, secondary__precoder="uniform", emulator__doppler_hz=10)
+    assert "the channel is moving" in row["remarks"]
+
+
 def test_stations_that_calibrate_against_each_other_do_so_at_each_interval_and_say_who_helped():
     row = row_of(
         "2", measure__duration_s=0.3, secondary__calibration="peer", secondary__calibration_interval_s=0.12
     )
     assert (row["primary_harm"], row["packets_misdelivered"]) == ("no", 0)
     assert row["net_goodput_mbps"] > 2
-    assert "broke off 1 time" in row["remarks"]
+    assert "restarts lost" in row["remarks"]
+    assert "broke off" not in row["remarks"]
     assert "the primary helped" in row["remarks"]
 
 

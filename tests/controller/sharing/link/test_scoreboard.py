@@ -72,6 +72,17 @@ def test_harm_before_a_restart_stands_though_the_mean_falls_under_the_limit(firs
     assert row["primary_harm"] == harm
 
 
+def test_pauses_to_calibrate_are_no_breaks_and_chance_in_one_stretch_convicts_nobody():
+    board = Scoreboard(LinkSettings(), None, {})
+    for delivered in (800, 1000, 900, 900):
+        board.close_stretch()
+        board.note_alone({role: received(0.16, 400, 360, inr=0) for role in PRIMARIES})
+        ran(board, received(1, 1000, delivered), sent(1, offered=5))
+    row = board.row()
+    assert (row["primary_pdr"], row["primary_pdr_alone"], row["primary_harm"]) == (0.9, 0.9, "no")
+    assert row["remarks"] == "restarts lost 30 queued packets"
+
+
 @given(
     st.lists(st.tuples(st.integers(1, 500), st.integers(0, 99), st.integers(0, 99)), min_size=1, max_size=5)
 )

@@ -48,7 +48,7 @@ def test_the_listed_python_names_are_the_exported_ones(path, names):
 @pytest.mark.parametrize(
     ("source", "private"),
     [
-        ("from underlay.procedures import Round\nimport underlay_phy", []),
+        ("from underlay.procedures import Round\nimport numpy", []),
         ("from underlay.sharing.harm import judge\nfrom underlay_proto.agent.v1 import steps_pb2", []),
         ("def late():\n    from underlay.report.canvas import Plot", [(2, "underlay.report.canvas.Plot")]),
         ("from underlay_proto.clock import to_ns, GRID_NS", [(1, "underlay_proto.clock.GRID_NS")]),

@@ -4,6 +4,8 @@ import hashlib
 import os
 import subprocess
 
+import pytest
+
 from tests.commands import QUICK, Command, eventually, journal, record, table, underlay
 from tests.procedures import write_procedure
 
@@ -63,6 +65,7 @@ def test_a_breakpoint_stops_in_the_procedure_and_on_the_node(tmp_path):
     assert table(tmp_path / "out")[0]["result"] == "1"
 
 
+@pytest.mark.system
 def test_a_killed_run_resumes_to_the_same_rows_and_notes_changed_code(tmp_path):
     body = """
         r.transmit("tx", np.exp(2j * np.pi * point.rng.random(5000)))

@@ -49,7 +49,7 @@ def test_a_recording_is_never_overwritten(room):
     ("experiment", "antennas"),
     [
         ("live-link", {"pu1": 1, "pu2": 1, "su1": 2, "su2": 2}),
-        ("sensing", {"pu1": 1, "pu2": 1, "su1": 2, "su2": 2}),
+        ("sensing", {"pu1": 1, "pu2": 1, "su1": 3, "su2": 3}),
         (ROOT / "examples" / "jamming.yaml", {"tx": 1, "rx": 2, "jammer": 1}),
     ],
 )

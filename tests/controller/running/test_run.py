@@ -49,6 +49,7 @@ def test_an_existing_folder_is_never_overwritten(unbroken):
     assert before == {path: path.read_bytes() for path in unbroken.folder.glob("*.*")}
 
 
+@pytest.mark.system
 def test_a_run_that_is_broken_in_every_way_under_load_ends_with_the_same_table(unbroken, tmp_path):
     folder = tmp_path / "night run"
     with Command(*RUN, "--out", folder) as first:

@@ -117,7 +117,7 @@ class Round:
 
     def calibrate(self, role: str, at_s: float = 0, power_dbm: float = -15) -> StepHandle:
         """Calibrate the role's antennas against each other for reciprocity, while all else is silent."""
-        point = _current_point(role)
+        (point := _current_point(role))._peer_variances.pop(role, None)
         slot_ns = span_of(sounding(1).shape[1], self._rate_hz(role)) + 4 * to_ns(point.guard_s)
         duration_s = point.cast.antennas[role] * slot_ns / NS_PER_S
         return self.add(StepHandle, role, at_s, duration_s, power_dbm, calibrate={})

@@ -142,8 +142,8 @@ class Report:
             titles = [*self.texts(samples)]
             metrics = self.key_metrics(samples)[: _MOST_TERMINAL_COLUMNS - bool(titles)]
             titles = titles[: _MOST_TERMINAL_COLUMNS - len(metrics)]
-            varied = ", ".join(factor.name for factor in factors_of(samples))
-            parts.append(f"Means of {counted(len(samples), 'row')}, {origin}, by {varied}:")
+            varied = ", ".join(factor.name for factor in factors_of(samples)) or "settings"
+            parts.append(f"Means of {counted(len(samples), 'row')}, {origin}, which differ in {varied}:")
             parts += means_table(SettingsTable(self.settings(samples), metrics, titles, self.texts))
         for question, answer in answers.items():
             parts += answer_lines(question, answer)

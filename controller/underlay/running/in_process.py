@@ -2,11 +2,12 @@
 
 from collections.abc import Generator
 from concurrent.futures import Future, wait
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from queue import SimpleQueue
 from typing import TypeVar
 
+from underlay.errors import RunError
 from underlay.running.bench import Bench
 from underlay.running.heartbeat import heartbeat
 from underlay.running.interrupts import InterruptedRunError
@@ -37,7 +38,8 @@ def run_in_process(sweep: Sweep) -> Generator[Outcome, None, None]:
         """Such as a checkpoint that no heartbeat had fetched yet."""
         news.put(bench.pulse())
         while not news.empty():
-            sweep.hear(news.get())
+            with suppress(RunError):  # A folder that cannot be written must not hide why the run ends.
+                sweep.hear(news.get())
 
     with without_time_limits(), closing(bench), ExitStack() as ending:
         ending.callback(hear_the_rest)

@@ -153,8 +153,8 @@ def _note_the_code(folder: ResultsFolder, job: Job, observer: Observer) -> None:
     """Mending a procedure and resuming is allowed, but the record then shows that the code changed."""
     record, code = folder.record, code_of(job)
     changed = [name for name, now in code["plugins"].items() if record.plugins.get(name, now) != now]
-    if changed and any(entry.status == "ok" for entry in folder.entries.values()):
-        observer.say(printable(f"{', '.join(changed)} changed since the finished points were measured."))
+    if changed and (any(entry.status == "ok" for entry in folder.entries.values()) or _checkpoints(folder)):
+        observer.say(printable(f"{', '.join(changed)} changed since the figures so far were measured."))
         code["plugins_before"] = [*record.plugins_before, record.plugins]
     folder.save(**code | {"plugins": record.plugins | code["plugins"]})
 

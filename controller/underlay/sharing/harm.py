@@ -15,6 +15,7 @@ TOLERATED_THROUGHPUT_FALL = 0.05
 # Fading and the leak's shape decide what an INR costs in EVM, so the EVM tells the INR only this roughly.
 _EVM_DOUBT_DB = 6.0
 _Z = NormalDist().inv_cdf(0.975)
+MAYBE_BY_CHANCE = ", which chance could explain"
 _WITHIN_TOLERANCE = f"the INR kept to the limit, within {TOLERATED_EXCESS_DB:g} dB"
 
 
@@ -35,8 +36,8 @@ def judge(
         return Verdict("untested", "the secondary sent nothing while sharing")
     known = {column: value for column, value in figures.items() if value is not None}
     reason = f"{_WITHIN_TOLERANCE}, and the primary lost nothing beyond chance"
-    if own_trouble and known.pop("primary_evm_loss_db", 0):
-        reason += f". Its loss of EVM does not count, since {own_trouble}"
+    if own_trouble and known.pop("primary_evm_loss_db", 0) > TOLERATED_EXCESS_DB:
+        reason += f"; its loss of EVM does not count, since {own_trouble}"
     findings = chain(_by_interference(known, leak_limit_db), _by_packets(known, own_trouble), _by_rate(known))
     return min(findings, key=lambda finding: finding.harm != "yes", default=Verdict("no", reason))
 
@@ -88,4 +89,4 @@ def _by_rate(figures: Mapping[str, Any]) -> Iterator[Verdict]:
 
 
 def _fell(what: str, beyond_chance: bool) -> Verdict:
-    return Verdict("yes", what) if beyond_chance else Verdict("unsure", f"{what}, which chance could explain")
+    return Verdict("yes", what) if beyond_chance else Verdict("unsure", what + MAYBE_BY_CHANCE)

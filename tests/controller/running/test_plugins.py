@@ -205,7 +205,7 @@ def test_a_sound_precoder_does_send_in_that_test(monkeypatch, access):
 def test_a_faulty_primary_or_receiver_fails_its_point(monkeypatch, access, key, name, words):
     note, senders = note_and_senders(monkeypatch, access, key, name)
     assert words in note
-    assert bool(senders & {"su1", "su2"}) == (key == "secondary.receiver")
+    assert senders & {"su1", "su2"} if key == "secondary.receiver" else not senders
 
 
 @pytest.mark.parametrize(

@@ -165,6 +165,22 @@ def test_any_procedure_can_ask_for_blind_power_control(tmp_path, limit_db):
     assert limit_db - 10 < row["inr_db"] <= limit_db
 
 
+def test_an_order_to_send_states_the_error_of_a_calibration_against_the_peer(tmp_path):
+    body = """
+        pairs = [("tx", "rx"), ("rx", "tx")] * 4
+        heard = [r.sound(*pair, r.duration_s, power_dbm=10) for pair in pairs]
+        yield r
+        def error():
+            return r.send_frames("tx", 0.1, power_control=True).step.send_frames.leak_budget.calibration_error
+        r.calibrate_with_peer("tx", heard[::2], heard[1::2])
+        peer = error()
+        r.calibrate("tx")
+        return {"peer": peer, "internal": error()}
+    """
+    row = row_of(write_procedure(tmp_path, body))
+    assert (0 < row["peer"] < 0.1, row["internal"]) == (True, 0)
+
+
 @pytest.mark.parametrize(("progress", "starts"), [("None", [0]), ("{'done': 7}", [0, 7])])
 def test_a_round_that_has_given_progress_is_never_repeated(tmp_path, progress, starts):
     body = f"""

@@ -91,7 +91,7 @@ def test_with_the_air_blocked_nothing_arrives(tmp_path):
 def test_the_live_page_changes_as_the_link_runs(tmp_path):
     chromium = need_program("chromium", "chromium")
     with sync_playwright() as playwright, Command("link", "live-link", "--live", "--out", tmp_path) as link:
-        url = wait_for(link, "Live page").split()[-1]
+        url = wait_for(link, r"Live page: (\S+)")[1]
         page, faults = playwright.chromium.launch(executable_path=chromium, args=OFFLINE).new_page(), []
         page.on("console", lambda message: faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(str(error)))

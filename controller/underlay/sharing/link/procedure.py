@@ -62,7 +62,6 @@ class Link:
             yield from _stretch(point, board, attendant, left_s, shortest_s)
         if not point.console and left_s > settings.primary.turn_s and point.stopping:
             # So that `underlay resume` finishes the point, which then lasts as long as the others.
-            point.checkpoint(board.row(), board.progress())
             raise RunError(f"stopped after {board.air_s:g} of {duration_s:g} s of air time")
         point.detail = board.detail() | {"link_wall_s": time.monotonic() - began_s}
         return board.row()

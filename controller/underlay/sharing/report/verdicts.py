@@ -4,7 +4,7 @@ from typing import Any
 
 from underlay.reporting import Sample, shortened
 from underlay.sharing.analysis.primaries import compared
-from underlay.sharing.harm import Verdict, judge
+from underlay.sharing.harm import MAYBE_BY_CHANCE, Verdict, judge
 from underlay.sharing.report.reading import is_link
 from underlay.sharing.report.stages import stages
 
@@ -30,10 +30,10 @@ def is_comparable(sample: Sample) -> bool:
     """Whether the primary's rounds alone can be set against those shared.
 
     In runs from before `primary_harm`, they lay apart in time, and so saw different fading. Beside
-    the live link, a primary whose verdict is unsure may have had trouble of its own.
+    the live link, any doubt but chance may mean that the primary had trouble of its own.
     """
     if is_link(sample):
-        return bool(sample.row.primary_harm != "unsure")
+        return (verdict := verdict_of(sample)).harm != "unsure" or verdict.reason.endswith(MAYBE_BY_CHANCE)
     return bool(sample.row.primary_harm) or not sample.setting("emulator.doppler_hz")
 
 

@@ -1,5 +1,6 @@
 """`underlay link`, as a user runs it."""
 
+import os
 import random
 import signal
 import subprocess
@@ -11,6 +12,7 @@ from typer.testing import CliRunner
 from tests.commands import Command, eventually, journal, record, table, udp_ends, udp_socket, wait_for
 from underlay.cli import app
 from underlay.errors import InputError
+from underlay.sharing.link.scoreboard import Scoreboard
 
 FLOOD = 20_000
 
@@ -67,6 +69,23 @@ def test_a_measurement_that_is_cut_short_is_kept_but_not_counted_as_done(tmp_pat
         "failed",
         f"stopped after {float(row['air_s']):g} of 60 s of air time",
     )
+
+
+def test_ctrl_c_in_a_pause_to_calibrate_keeps_all_that_came_before(tmp_path, monkeypatch):
+    close_stretch, rows = Scoreboard.close_stretch, []
+
+    def interrupting(board):
+        if board.has_started and not rows:
+            rows.append(board.row())
+            os.kill(os.getpid(), signal.SIGINT)
+        close_stretch(board)
+
+    monkeypatch.setattr(Scoreboard, "close_stretch", interrupting)
+    peer = ("--set", "secondary.calibration=peer", "--set", "secondary.calibration_interval_s=0.2")
+    CliRunner().invoke(app, ["link", "live-link", *peer, "--out", str(tmp_path)], catch_exceptions=False)
+    (row,) = table(tmp_path)
+    assert row["status"] == "ok"
+    assert int(row["packets_delivered"]) >= rows[0]["packets_delivered"] > 0
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from tests.test_stored_formats import FIXTURES
 from underlay.live.state import LiveState
 from underlay.report import write_report
 from underlay.running.run import Observer, RunOptions, resume_run
+from underlay.sharing.harm import judge
 from underlay.sharing.report.sections import REPORT
 
 
@@ -54,6 +55,20 @@ def link_with(folder, **changes):
 )
 def test_the_summary_says_what_the_row_says(tmp_path, changes, words):
     assert words in " ".join(map(str, REPORT.summary(link_with(tmp_path / "link", **changes))))
+
+
+@pytest.mark.parametrize(
+    ("own_trouble", "headline"), [("", "Yes, over all points"), ("its own signal faded", "Unsure")]
+)
+def test_small_losses_at_many_points_add_up_unless_the_primary_had_trouble(tmp_path, own_trouble, headline):
+    figures = {"primary_inr_db": -5, "primary_pdr": 0.98, "primary_pdr_alone": 1}
+    figures |= {"primary_packets": 100, "primary_packets_alone": 100}
+    harm, reason = judge(figures, 0, True, own_trouble)
+    folder = link_with(tmp_path / "link", primary_harm=harm, primary_harm_reason=reason, **figures)
+    (entry,) = journal(folder)
+    (folder / "points.jsonl").write_text("".join(json.dumps(entry | {"point": n}) + "\n" for n in range(12)))
+    assert harm == "unsure"
+    assert f"harmed? {headline}." in " ".join(map(str, REPORT.summary(folder)))
 
 
 def test_the_live_page_takes_a_finished_point(tmp_path):

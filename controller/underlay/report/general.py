@@ -181,7 +181,8 @@ def _tables(report: Report, runs: Sequence[Run]) -> dict[str, tuple[list[Line], 
     """A whole table for each setting of a lone run, if they are few."""
 
     def lines(own: Samples) -> list[Line]:
-        return [Line(each, own, report.published(own).get(each.column, ())) for each in report.metrics(own)]
+        published = report.published(own)
+        return [Line(each, own, published.get(each.column, ())) for each in report.metrics(own)]
 
     settings = report.settings(samples_of(runs))
     are_few = not runs[1:] and len(settings) <= report.most_tables

@@ -127,10 +127,8 @@ class Dispatcher:
 
     def _assign(self, worker: _Worker, sweep: Sweep) -> None:
         point = sweep.next_point()
-        worker.point, worker.awaited = (
-            point,
-            worker.actor.measure.remote(point, sweep.checkpoints.get(point.index)),
-        )
+        checkpoint = sweep.checkpoints.get(point.index)
+        worker.point, worker.awaited = point, worker.actor.measure.remote(point, checkpoint)
 
     def _attend(self, sweep: Sweep) -> None:
         while not self._news.empty():

@@ -128,7 +128,9 @@ def resume_run(path: Path, options: RunOptions, observer: Observer) -> ResultsFo
 
 
 def _checkpoints(folder: ResultsFolder) -> list[Entry]:
-    """The points that failed after they had given figures."""
+    """The points that failed after they had given figures. Only the journal has their details."""
+    if all(entry.status == "ok" for entry in folder.entries.values()):
+        return []
     read = read_journal(folder.path, trim=lambda each: without_detail(each) if each.status == "ok" else each)
     failed = (entry for entry in read[0].values() if entry.status == "failed")
     return [entry for entry in failed if entry.rows[0].keys() - {*OWN_COLUMNS, "note"}]

@@ -105,8 +105,8 @@ class Transmitter:
 
     def check_motion(self, null: Null, ageings: Sequence[guard.Ageing], backoff_db: float = math.inf) -> None:
         """Whether the null lasts, that far under the step's level. By default, whether it lasts at any."""
-        for ageing in ageings:
-            if self._guard:
+        if self._guard:
+            for ageing in ageings:
                 guard.check_lifetime(self._guard, ageing, null._depth_db, backoff_db)
 
     def allowed_level(self, null: Null, ageings: Sequence[guard.Ageing]) -> tuple[float, float | None]:

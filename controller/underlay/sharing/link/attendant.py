@@ -114,7 +114,8 @@ class Attendant:
         self._paces.append((now_s, air_s))
         figures = self._board.live() | {"slowdown": slowdown if self._point.emulated else None}
         self._point.publish(figures | {"point": self._point.index, "duration_s": self._duration_s})
-        self._unprinted_inrs_db += [each for each in [figures["primary_inr_db"]] if each is not None]
+        if figures["primary_inr_db"] is not None:
+            self._unprinted_inrs_db.append(figures["primary_inr_db"])
         if now_s >= self._printed_s + _PRINT_EVERY_S:
             self._say(_line(figures, max(self._unprinted_inrs_db, default=None)))
             self._printed_s, self._unprinted_inrs_db = now_s, []

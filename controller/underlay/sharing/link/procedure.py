@@ -120,8 +120,8 @@ def _station(point: Point, planned: Round, role: str, duration_s: float, link_id
     settings: LinkSettings = point.options
     secondary = settings.secondary
     protection = secondary.model_dump(include=set(Protection.model_fields))
-    is_default = secondary.assumed_carrier_leak_dbfs == LinkSecondarySettings().assumed_carrier_leak_dbfs
-    if is_default and not point.cast.calibrates_internally(role):
+    default_dbfs = LinkSecondarySettings.model_fields["assumed_carrier_leak_dbfs"].default
+    if secondary.assumed_carrier_leak_dbfs == default_dbfs and not point.cast.calibrates_internally(role):
         protection["assumed_carrier_leak_dbfs"] = None  # The node then takes its own family's.
     order = secondary.model_dump(include=_PASSED_ON)
     order |= secondary.keywords | {
